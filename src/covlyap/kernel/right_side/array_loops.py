@@ -16,7 +16,7 @@ from covlyap.kernel.right_side.fourier import Complex, Transform
 from covlyap.model.arrays.equations import ArrayEquations
 from covlyap.model.arrays.operators import Dense, Gather, Operator, Segments
 
-_ACCUMULATORS, _MOST_ROWS = 10, 8  # of a tile of a matrix product, which stays in registers
+_ACCUMULATORS, _MOST_ROWS = 12, 8  # of a tile of a matrix product, which stays in registers
 
 
 class Output(NamedTuple):
@@ -178,7 +178,7 @@ class ArrayLoops:
             first = smaller(n * height, rows - height)
             own = (matrix + first * inner).rows(inner)
             sums.store(tile, [0.0] * len(tile))
-            for k in each(inner, is_hot=True):
+            for k in each(inner):  # unrolled, it would run out of registers
                 for i, pack in tile:
                     sums[i, pack] += own[i, k] * x[k * panel + pack]
             (y + first * panel).rows(panel).store(tile, [sums[place] for place in tile])
