@@ -78,12 +78,30 @@ def quantile(values: Array, share: float) -> Array:
 
 
 def any_in_row(flags: Array) -> Array:
-    return np.asarray(flags.any(axis=1))
+    return np.asarray(np.logical_or.reduce(flags, axis=1))
+
+
+def largest(values: Array | float) -> float:
+    """Of one number too, for which NumPy takes long."""
+    return float(values.max() if isinstance(values, np.ndarray) else values)
+
+
+def largest_sizes(values: Array) -> Array:
+    """(m) from (n, m). NumPy is slow if the last axis is short."""
+    return np.asarray(np.abs(values.T, order="C").max(axis=1))
+
+
+def all_finite(values: Array) -> bool:
+    return bool(np.count_nonzero(np.isfinite(values)) == values.size)
+
+
+def finite_or_zero(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def stretches(flags: Array) -> tuple[range, ...]:
     """Where the flags are set without a gap."""
-    if not flags.any():
+    if not np.count_nonzero(flags):
         return ()
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    edges = np.flatnonzero(np.diff(flags != 0, prepend=False, append=False)).tolist()
     return tuple(map(range, edges[::2], edges[1::2]))

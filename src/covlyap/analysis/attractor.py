@@ -29,12 +29,13 @@ def resolved_gaps(exponents: Array, stderr: Array, time: float, transient: float
         transient > 0
     )
     with np.errstate(invalid="ignore"):
-        return -np.diff(exponents) > band
+        return exponents[:-1] - exponents[1:] > band
 
 
 def between_gaps(gaps: Array) -> Array:
     """(k): whether both of an exponent's neighbours are clear of it."""
-    return np.append(True, gaps) & np.append(gaps, True)
+    gaps = np.concatenate([[True], gaps, [True]])
+    return gaps[:-1] & gaps[1:]
 
 
 def kaplan_yorke(exponents: Array, band: Array, dimension: int) -> Array:

@@ -44,9 +44,12 @@ def pooled(by_replica: Array, within: Array, duration: float) -> tuple[Array, Ar
 
     Where they scatter more than `within`, one's own error, their scatter sets the bar.
     """
-    replicas, mean = len(by_replica), by_replica.mean(axis=0)
+    if (replicas := len(by_replica)) == 1:
+        (mean,) = by_replica
+        return mean, np.where(np.isfinite(mean), within, 0.0), ~np.zeros(len(mean), dtype=bool)
+    mean = by_replica.mean(axis=0)
     with np.errstate(invalid="ignore"):
-        between = by_replica.std(axis=0, ddof=1) if replicas > 1 else np.zeros_like(mean)
+        between = by_replica.std(axis=0, ddof=1)
         # The start and the end of a run shift any average by about 1/duration.
         allowed = _OUTLYING * (within + 1 / duration) + 1e-7 * np.abs(mean)
         agrees = ~np.any(np.abs(by_replica - mean) > allowed, axis=0)

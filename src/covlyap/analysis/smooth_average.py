@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covlyap.analysis.averages import BATCHES, Average, over_replicas
-from covlyap.arrays import Array
+from covlyap.arrays import Array, all_finite, finite_or_zero
 
 _RAMP = 0.12  # of the run, at each end
 _SLOWEST = 3  # modes
@@ -26,7 +26,10 @@ _PRIOR = np.array([2 * _MIXTURES, *[1] * _MIXTURES, _MIXTURES / 2])  # a pure wa
 class _Modes(NamedTuple):
     window: Array  # (n)
     cosines: Array  # (modes, n), under the window, and blind to a trend
-    mixtures: Array  # (mixtures, 1 + modes): variances of the window's sum and of each mode's
+    of_window: Array  # (mixtures): the variance of the window's sum
+    precisions: Array  # (mixtures, modes): the reciprocal of that of each mode's
+    volumes: Array  # (mixtures): the logarithm of those variances' product
+    bands: Array  # (2, modes): weights for a walk's level, from the slowest and from the others
 
 
 def window(count: int) -> Array:
@@ -37,7 +40,7 @@ def smooth_average(sums: Array, durations: Array) -> Average:
     """Rates from the sums (n, replicas, k) gathered over about equal durations (n)."""
     by_replica, within, wanders = smooth_rates(sums, durations)
     average = over_replicas(by_replica, within, weighted_time(durations))
-    return average._replace(wanders=bool(wanders.any()))
+    return average._replace(wanders=bool(np.count_nonzero(wanders)))
 
 
 def weighted_time(durations: Array) -> float:
@@ -47,49 +50,51 @@ def weighted_time(durations: Array) -> float:
 def smooth_rates(sums: Array, durations: Array) -> tuple[Array, Array, Array]:
     """The rates (replicas, k), one replica's standard errors (k), and which of them wander.
 
-    No column's digits depend on the others, as they would with BLAS.
+    No column's digits depend on the others, as they would in a product of matrices.
     """
     modes = _modes(len(durations))
     residuals = sums.transpose(1, 2, 0).copy()  # along whose rows the sums are far faster
-    total, is_finite = float(modes.window @ durations), np.isfinite(residuals).all(axis=(0, 2))
+    total = float(modes.window @ durations)
     with np.errstate(invalid="ignore"):
-        by_replica = np.einsum("n,rkn->rk", modes.window, residuals) / total
+        by_replica = np.vecdot(modes.window, residuals) / total
         residuals -= durations * by_replica[..., None]
-    residuals[:, ~is_finite] = 0.0
-    power = (np.einsum("mn,rkn->mrk", modes.cosines, residuals) ** 2).mean(axis=1)
-    variance = _variance(power, modes.mixtures, sums.shape[1])
-    # Where the slowest modes stand out, the run is no longer than the system's memory.
-    level = power * (modes.mixtures[0, 0] / modes.mixtures[0, 1:, None])
-    slow, wanders = level[:_SLOWEST].mean(axis=0), np.zeros(sums.shape[2], dtype=bool)
-    if len(power) >= 4 * _SLOWEST:
-        usual = level[_SLOWEST:].mean(axis=0)
+    if not all_finite(by_replica):
+        residuals[:, ~np.isfinite(by_replica).all(axis=0)] = 0.0
+    power = (np.vecdot(modes.cosines, residuals[..., None, :]) ** 2).sum(axis=0) / len(residuals)
+    variance = _variance(power, modes, len(residuals))
+    wanders = np.zeros(len(power), dtype=bool)
+    if len(modes.cosines) >= 4 * _SLOWEST:
+        # Where the slowest modes stand out, the run is no longer than the system's memory.
+        slow, usual = np.vecdot(modes.bands[:, None], power)
         variance = np.where(slow > _SUSPECT * usual, np.maximum(slow, variance), variance)
-        swing = np.maximum(_HARMLESS_SWING, 1e-7 * np.abs(by_replica).max(axis=0) * total)
-        swing = np.maximum(swing, _HARMLESS_SWING * residuals.std(axis=(0, 2)))  # rows may beat
-        wanders = (slow > _WANDERING * usual) & (slow > swing**2)
+        if np.count_nonzero(wanders := slow > _WANDERING * usual):
+            swing = np.maximum(_HARMLESS_SWING, 1e-7 * np.abs(by_replica).max(axis=0) * total)
+            swing = np.maximum(swing, _HARMLESS_SWING * residuals.std(axis=(0, 2)))  # rows may beat
+            wanders &= slow > swing**2
     return by_replica, np.sqrt(variance) / total, wanders
 
 
 def running_averages(sums: Array, durations: Array) -> tuple[Array, Array]:
     """Times (m), and the rates (m, k) that a run would have given if it had ended then."""
     ends, windows = _growing_windows(len(durations))
-    is_finite = np.isfinite(sums)
-    rates = windows @ np.where(is_finite, sums, 0.0) / (windows @ durations)[:, None]
-    lost = np.cumsum(~is_finite, axis=0)[ends - 1] > 0
-    return np.cumsum(durations)[ends - 1], np.where(lost, -np.inf, rates)
+    rates = windows @ finite_or_zero(sums) / (windows @ durations)[:, None]
+    if not all_finite(sums):
+        rates[np.cumsum(~np.isfinite(sums), axis=0)[ends - 1] > 0] = -np.inf
+    return durations.cumsum()[ends - 1], rates
 
 
-def _variance(power: Array, mixtures: Array, replicas: int) -> Array:
-    """(k). A walk has the same power in all modes, while a bounded part's rises with frequency.
+def _variance(power: Array, modes: _Modes, replicas: int) -> Array:
+    """(k), from the modes' power (k, m).
 
-    Each mixture of the two counts with its likelihood.
+    A walk has the same power in all modes, while a bounded part's rises with frequency. Each
+    mixture of the two counts with its likelihood.
     """
-    shapes = mixtures[:, 1:]
-    scales = np.einsum("sm,mk->sk", 1 / shapes, power) / len(power) + 1e-300
-    deviance = np.log(shapes).sum(axis=1)[:, None] + len(power) * np.log(scales)
-    likelihood = np.exp(-0.5 * _INDEPENDENCE * replicas * (deviance - deviance.min(axis=0)))
-    weights = _PRIOR[:, None] * likelihood
-    return (weights * scales * mixtures[:, :1]).sum(axis=0) / weights.sum(axis=0)
+    count = power.shape[1]
+    scales = np.vecdot(modes.precisions, power[:, None]) / count + 1e-300
+    deviance = modes.volumes + count * np.log(scales)
+    deviance -= deviance.min(axis=1, keepdims=True)
+    likelihood = np.exp(-0.5 * _INDEPENDENCE * replicas * deviance)
+    return np.vecdot(likelihood * scales, _PRIOR * modes.of_window) / np.vecdot(likelihood, _PRIOR)
 
 
 def _window_at(positions: Array) -> Array:
@@ -105,7 +110,11 @@ def _modes(count: int) -> _Modes:
     rows = np.vstack([weights, cosines])
     walk, bounded = (rows**2).sum(axis=1), (np.diff(rows, prepend=0, append=0) ** 2).sum(axis=1)
     ratios = np.geomspace(0.01 * walk[-1] / bounded[-1], 30 * walk[0] / bounded[0], _MIXTURES)
-    return _Modes(weights, cosines, np.vstack([walk, walk + ratios[:, None] * bounded, bounded]))
+    mixtures = np.vstack([walk, walk + ratios[:, None] * bounded, bounded])
+    of_window, shapes = mixtures[:, 0], mixtures[:, 1:]
+    bands = np.array([numbers <= _SLOWEST, numbers > _SLOWEST])
+    bands = bands * walk[0] / walk[1:] / np.maximum(bands.sum(axis=1, keepdims=True), 1)
+    return _Modes(weights, cosines, of_window, 1 / shapes, np.log(shapes).sum(axis=1), bands)
 
 
 @lru_cache(maxsize=16)

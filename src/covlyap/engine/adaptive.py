@@ -81,7 +81,7 @@ class AdaptiveEngine(Engine):
 
     @property
     def crossings(self) -> float:
-        return float(self._clock[:, rows.CROSSED].mean())
+        return float(sum(self._clock[:, rows.CROSSED].tolist()) / self.replicas)
 
     @property
     def shortest_steps(self) -> Array:
@@ -105,8 +105,9 @@ class AdaptiveEngine(Engine):
         at, paths = RowLayout.of(self.blueprint), []
         ends = unpack(self._memory.state, self.replicas)
         for steps, end, time in zip(traces, ends, self._times(), strict=True):
-            values = np.vstack([steps[:, : at.time], end])
-            paths.append(Path(np.append(steps[:, at.time], time), values[:, :-1], values[:, -1]))
+            values = np.concatenate([steps[:, : at.time], end[None]])
+            times = np.concatenate([steps[:, at.time], [time]])
+            paths.append(Path(times, values[:, :-1], values[:, -1]))
         return paths
 
     def steps_to_replay(self, intervals: int, backward: bool) -> Replay:
@@ -147,8 +148,8 @@ class AdaptiveEngine(Engine):
         self._memory.state[:, :-1] = self.layout.pack(states)
 
     def suit_modes(self, count: int) -> None:
-        linear, stepping = linear_part(self.model), self.stepping
-        if stepping.method != EXPONENTIAL or not linear:
+        stepping = self.stepping
+        if stepping.method != EXPONENTIAL or not (linear := linear_part(self.model)):
             return
         rate = max(np.abs(linear.decays()[[0, count - 1]]).max() * (count > 0), 1e-300)
         clock = self._memory.clock
@@ -185,6 +186,15 @@ class AdaptiveEngine(Engine):
     def _arguments(self, states: Array) -> Array:
         """Of the right-hand side."""
         return states
+
+    def _has_provided(self) -> bool:
+        """Whether the loop stopped for something, and can now go on."""
+        failed = self._memory.clock[:, rows.FAILED]
+        if not np.count_nonzero(wanting := failed == Failure.NEEDS_MORE.value):
+            return False
+        failed[wanting] = Failure.NONE
+        self._provide()
+        return True
 
     def _provide(self) -> None:
         """What the loop has stopped for."""
@@ -226,7 +236,7 @@ class AdaptiveEngine(Engine):
 
     def _new_clock(self) -> Array:
         grid, stepping = self.grid, self.stepping
-        clock, length = np.zeros((self.replicas, rows.CLOCK_ROWS)), np.abs(grid.interval)
+        clock, length = np.zeros((rows.CLOCK_ROWS, self.replicas)), np.abs(grid.interval)
         if stepping.accuracy:
             step = np.minimum(stepping.dt, length)
             smallest, largest = _SMALLEST_SHARE * length, length
@@ -246,20 +256,20 @@ class AdaptiveEngine(Engine):
             rows.AIM: np.inf,
             rows.COOLING: -1.0,
         }.items():
-            clock[:, row] = value
-        return clock
+            clock[row] = value
+        return clock.T
 
     def _forget_growth(self) -> None:
         super()._forget_growth()
         self._memory.clock[:, rows.SHORTEST] = self._memory.clock[:, rows.LARGEST]
 
     def _job(self, intervals: int) -> Job:
-        job = super()._job(intervals)._replace(probing=self.probing)
+        steps_per_qr = self._steps_per_qr
         if self.stepping.method not in (STIFF, EXPONENTIAL):
             # Contracting directions fade within the frame, and so does their weight in the error.
             safe = 3 * (1e-8 / (self.stepping.accuracy or 1)) ** (1 / 8)
-            return job._replace(steps_per_qr=round(max(safe, min(self.count / 6, 6), 1)))
-        return job._replace(steps_per_qr=self._steps_per_qr)
+            steps_per_qr = round(max(safe, min(self.count / 6, 6), 1))
+        return super()._job(intervals)._replace(probing=self.probing, steps_per_qr=steps_per_qr)
 
     def _run(self, job: Job, memory: Memory, replay: Replay | None) -> None:
         if replay is None:
@@ -281,14 +291,17 @@ class AdaptiveEngine(Engine):
             trace[:, :, at.size] = trace[:, :, at.jumps] = 0
             self._call(job._replace(steps=attempts, traced=1), self._memory._replace(trace=trace))
             turns = unpack(trace, self.replicas)
-            parts.append([own[(own[:, at.size] != 0) | (own[:, at.jumps] > 0)] for own in turns])
+            is_kept = (turns[..., at.size] != 0) | (turns[..., at.jumps] > 0)
+            parts.append(
+                [own.compress(kept, axis=0) for own, kept in zip(turns, is_kept, strict=True)]
+            )
         return [np.concatenate(own) for own in zip(*parts, strict=True)]
 
     def _portions(
         self, job: Job, most: int | None = None, is_traced: bool = False
     ) -> Iterator[int]:
         """Numbers of attempts, until the job is done. Between them the progress is checked."""
-        clock, cost = self._memory.clock, self._cost_of_a_step()
+        clock, cost = self._memory.clock, self._cost_of_a_step
         expected = (job.last - job.first) * (1 + self._length / self.stepping.dt)
         largest = max(OPERATIONS_PER_CALL * 4 / cost, _FEWEST_ATTEMPTS)
         largest = min(largest, max(self.most_steps / 4, 200))
@@ -297,13 +310,11 @@ class AdaptiveEngine(Engine):
         while True:
             before = clock.copy(), self._memory.state.copy()
             yield portion
-            if (wanting := clock[:, rows.FAILED] == Failure.NEEDS_MORE).any():
-                clock[:, rows.FAILED][wanting] = Failure.NONE
-                self._provide()
+            if self._has_provided():
                 continue
             if self.most_steps < np.inf and self.steps > self.most_steps:
                 raise Overrun(float(self._times().min()))
-            if clock[:, rows.DONE].min() >= job.last:
+            if not np.count_nonzero(clock[:, rows.DONE] < job.last):
                 self.done = job.last
                 return
             is_open, spent = self._clock[:, rows.DONE] < job.last, spent + portion
@@ -319,8 +330,9 @@ class AdaptiveEngine(Engine):
         clock, state = self._memory.clock, self._memory.state
         within, intervals = (clock[:, row] - old_clock[:, row] for row in (rows.ELAPSED, rows.DONE))
         elapsed = within + intervals * self._length
-        has_moved = (np.abs(state - old_state) > 1e-9 * np.abs(old_state)).any(axis=1)
-        is_still = ~has_moved & (elapsed < 1e-12 * self._length) & (attempts >= 200)
+        is_still = (elapsed < 1e-12 * self._length) & (attempts >= 200)
+        if np.count_nonzero(is_still):
+            is_still &= ~(np.abs(state - old_state) > 1e-9 * np.abs(old_state)).any(axis=1)
         is_lost = (clock[:, rows.FAILED] > 0) | (np.abs(state[:, :-1]).max(axis=1) > _OVERFLOWING)
         return unpack(is_still | is_lost, self.replicas)
 

@@ -11,15 +11,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from covlyap.arrays import Array, stretches
-from covlyap.engine.inputs import parameters_with_keys, record_of
+from covlyap.arrays import Array, largest, stretches
+from covlyap.engine.inputs import loop_parameters, record_of
 from covlyap.engine.stepping import Stepping, step_cost
 from covlyap.jit import native
 from covlyap.jit.machine import MOST_THREADS, aligned
 from covlyap.kernel.frames import growth
 from covlyap.kernel.interface import INVERSE_MAP, Blueprint, Job, Memory
 from covlyap.kernel.layout import Layout, unpack
-from covlyap.model.equations import Equations
 from covlyap.model.geometry import dynamics_of
 from covlyap.model.inputs.queries import is_perturbed, slots_of
 from covlyap.model.model import Model
@@ -30,6 +29,8 @@ if TYPE_CHECKING:
 OPERATIONS_PER_CALL = 4e8  # about a tenth of a second
 _WORTH_THREADS = 1e6  # instructions in one step of one trajectory
 _CHANGING = ("clock", "parameters", "state", "extent", "frame", "growth")
+_ON_DEMAND = ("replay", "state_log", "trace", "growth_log", "frame_log", "ring")
+_NOTHING = aligned(8)
 
 
 class Grid(NamedTuple):
@@ -119,26 +120,23 @@ class Engine(ABC):
         right_side, _, periods = dynamics_of(model)
         self.model, self.stepping, self.grid, self.layout = model, stepping, grid, layout
         self.replicas, self.count, self.done = len(states), layout.count, grid.done
-        self._length = float(np.abs(grid.interval).max())
+        self._length = largest(np.abs(grid.interval))
         self.parallelism, self._threads, size = parallelism, parallelism.threads, states.shape[1]
-        address = [] if isinstance(right_side, Equations) else right_side.addresses
-        modes = np.zeros(right_side.switching.size if right_side.switching else 0)
         paths = parallelism.replicas if parallelism.is_batch else len(states)
-        parameters = parameters_with_keys(model, stepping, len(states), paths)
-        parts = parameters, modes, np.asarray(address), periods[periods > 0]
-        values = np.hstack([np.ones((len(states), 1)) * part for part in parts])
+        values = loop_parameters(model, stepping, len(states), paths)
         pooled = parallelism.pooled and layout.ensemble and stepping.is_controlled(model)
-        wrapping = () if stepping.method == INVERSE_MAP else stretches(periods > 0)
+        wrapping = () if stepping.method == INVERSE_MAP else stretches(periods)
         described = right_side, stepping.method, layout, wrapping, values.shape[1]
         self.blueprint = Blueprint(*described, pooled=pooled, inputs=slots_of(model))
         units = np.ones(layout.dimension) if stepping.units is None else stepping.units
         reciprocals = is_perturbed(model) / units  # whose zeros keep vectors out of a drive
         self._units = units[:, None]
         self._rescaled = int(stepping.units is not None or not reciprocals.all())
-        is_noisy = ~np.array(right_side.proportional)
-        state = layout.pack(np.column_stack([states, np.zeros(self.replicas)]))
-        unused = _everywhere(aligned(8), len(state))
-        self._memory = Memory(*[unused] * len(Memory._fields))._replace(
+        noisy_units = np.where(right_side.proportional, 0.0, units)
+        state = layout.pack(states, size + 1)
+        groups, unused = len(state), _everywhere(_NOTHING, len(state))
+        self._cost_of_a_step = groups * step_cost(model, stepping.method, layout.packs * 4)
+        self._memory = Memory(
             clock=layout.pack(self._new_clock()),
             parameters=layout.pack(values),
             state=state,
@@ -146,8 +144,9 @@ class Engine(ABC):
             frame=layout.allocate(self.replicas, layout.dimension, layout.columns),
             growth=layout.allocate(self.replicas, len(growth.FRESH), layout.columns),
             r_log=layout.allocate(self.replicas, layout.count, layout.columns),
-            units=_everywhere(np.concatenate([units, reciprocals, units * is_noisy]), len(state)),
-            record=_everywhere(record_of(model, stepping), len(state)),
+            units=_everywhere(np.concatenate([units, reciprocals, noisy_units]), groups),
+            record=_everywhere(record_of(model, stepping), groups),
+            **dict.fromkeys(_ON_DEMAND, unused),
         )
         self._forget_growth()
         self._load()
@@ -167,17 +166,15 @@ class Engine(ABC):
 
     @frames.setter
     def frames(self, frames: Array) -> None:
-        padded = np.zeros((self.replicas, self.layout.dimension, self.layout.columns))
-        padded[..., : frames.shape[-1]] = frames * self._units
-        self._memory.frame[...] = self.layout.pack(padded)
+        self.layout.fill(self._memory.frame, frames * self._units)
 
     @property
     def firings(self) -> Array:
         """(replicas, events): how often each has fired."""
-        switching = self.blueprint.right_side.switching
-        counts = slice(switching.counts, switching.last_times) if switching else slice(0)
-        values = unpack(self._memory.parameters, self.replicas)
-        return values[:, switching.first if switching else 0 :][:, counts].astype(np.int64)
+        if not (switching := self.blueprint.right_side.switching):
+            return np.zeros((self.replicas, 0), np.int64)
+        values = unpack(self._memory.parameters, self.replicas)[:, switching.first :]
+        return values[:, switching.counts : switching.last_times].astype(np.int64)
 
     @property
     def stuck_events(self) -> list[str]:
@@ -197,7 +194,7 @@ class Engine(ABC):
     @property
     def steps(self) -> int:
         """How many the replicas have taken, on average."""
-        return round(self.steps_by_replica.sum() / self.replicas)
+        return round(sum(self.steps_by_replica.tolist()) / self.replicas)
 
     @property
     @abstractmethod
@@ -228,7 +225,8 @@ class Engine(ABC):
         memory = self._with_logs(rows, with_frames=False)
         self._run(self._job(rows * stride)._replace(stride=stride), memory, None)
         states = unpack(memory.state_log, self.replicas)
-        return Samples(states[..., :-1], np.dstack([self._logged_growth(memory), states[..., -1]]))
+        sums = np.concatenate([self._logged_growth(memory), states[..., -1:]], axis=2)
+        return Samples(states[..., :-1], sums)
 
     def record(self, intervals: int, replay: Replay | None = None) -> Record:
         """`advance`, keeping all that stood at the end of each interval."""
@@ -266,7 +264,7 @@ class Engine(ABC):
     def intervals_per_call(self) -> int:
         """How much to ask for at once, so that Python regains control often."""
         steps = max(1.0, self._length / self.stepping.dt)
-        return max(1, int(OPERATIONS_PER_CALL / steps / self._cost_of_a_step()))
+        return max(1, int(OPERATIONS_PER_CALL / steps / self._cost_of_a_step))
 
     def snapshot(self) -> dict[str, Array]:
         return {name: getattr(self._memory, name) for name in _CHANGING} | {
@@ -291,14 +289,10 @@ class Engine(ABC):
         """Reach the job's last interval."""
 
     def _load(self) -> None:
-        self._loop = native.load(f"{type(self).__name__} {self.blueprint.key}", self.source)
+        self._loop = native.load((type(self).__name__, self.blueprint.key), self.source)
 
     def _job(self, intervals: int) -> Job:
         return Job(len(self._memory.state), self.done, self.done + intervals, 0, self._rescaled)
-
-    def _cost_of_a_step(self) -> float:
-        vectors = self.layout.packs * 4
-        return len(self._memory.state) * step_cost(self.model, self.stepping.method, vectors)
 
     def _forget_growth(self) -> None:
         memory = self._memory
@@ -335,6 +329,13 @@ class Engine(ABC):
         )
 
     def _call(self, job: Job, memory: Memory) -> None:
+        parts = min(self._threads, job.groups)
+        if self._cost_of_a_step > _WORTH_THREADS * job.groups:
+            job = job._replace(threads=min(self._threads // parts, MOST_THREADS))
+        if parts == 1:
+            self._call_here(job, memory)
+            return
+
         def run(part: slice) -> None:
             shared = Memory(*(array[part] for array in memory))
             # Private copies keep two threads from writing to one cache line.
@@ -343,12 +344,6 @@ class Engine(ABC):
             for name, array in private.items():
                 getattr(shared, name)[...] = array
 
-        parts = min(self._threads, job.groups)
-        if self._cost_of_a_step() > _WORTH_THREADS * job.groups:
-            job = job._replace(threads=min(self._threads // parts, MOST_THREADS))
-        if parts == 1:
-            self._call_here(job, memory)
-            return
         first, *others = (
             slice(job.groups * i // parts, job.groups * (i + 1) // parts) for i in range(parts)
         )
@@ -358,8 +353,8 @@ class Engine(ABC):
             work.result()
 
     def _call_here(self, job: Job, memory: Memory) -> None:
-        job = job._replace(scratch=self._loop.scratch)
-        self._loop((*job, *(array.strides[0] for array in memory)), memory, job.threads)
+        strides = [array.strides[0] for array in memory]
+        self._loop([*job._replace(scratch=self._loop.scratch), *strides], memory, job.threads)
 
 
 def _everywhere(row: Array, groups: int) -> Array:

@@ -26,9 +26,7 @@ class BatchEngine(AdaptiveEngine):
         while (is_open := (clock[:, rows.DONE] < job.last) & (failed == Failure.NONE)).any():
             start = self._progress()
             yield int(2 * expected) + 200
-            if (wanting := failed == Failure.NEEDS_MORE).any():
-                failed[wanting] = Failure.NONE
-                self._provide()
+            if self._has_provided():
                 continue
             is_open &= (clock[:, rows.DONE] < job.last) & (failed == Failure.NONE)
             with np.errstate(all="ignore"):

@@ -1,18 +1,27 @@
-"""What an engine hands its loop of a model's noise and signals."""
+"""What an engine hands its loop of a model's parameters, noise and signals."""
 
 import numpy as np
 
 from covlyap.arrays import Array
 from covlyap.engine.stepping import Stepping
+from covlyap.model.equations import Equations
+from covlyap.model.geometry import dynamics_of
 from covlyap.model.inputs.slots import keys
 from covlyap.model.model import Model
 
 
-def parameters_with_keys(model: Model, stepping: Stepping, replicas: int, paths: int) -> Array:
-    """(replicas, P). Neighbours share a path of the noise, if there are fewer `paths`."""
-    parameters, slots = model._system.parameters, model._system.slots
-    values = np.empty((replicas, len(parameters)))
-    values[...] = parameters.T
+def loop_parameters(model: Model, stepping: Stepping, replicas: int, paths: int) -> Array:
+    """For each replica: the model's own, its modes, the addresses of its data, and its periods.
+
+    Neighbours share a path of the noise, if there are fewer `paths`.
+    """
+    (right_side, parameters, periods), slots = dynamics_of(model), model._system.slots
+    addresses = [] if isinstance(right_side, Equations) else right_side.addresses
+    modes = np.zeros(right_side.switching.size if right_side.switching else 0)
+    parts = parameters.T, modes, np.asarray(addresses), periods[periods.nonzero()]
+    values, first = np.empty((replicas, sum(part.shape[-1] for part in parts))), 0
+    for part in parts:
+        values[:, first : (first := first + part.shape[-1])] = part
     if slots:
         values[:, slots.key] = keys(stepping.seed, paths).repeat(replicas // paths)
         values[:, slots.doubled] = stepping.doubles_steps

@@ -18,7 +18,7 @@ from covlyap.kernel.layout import Layout
 from covlyap.model.arrays.equations import ArrayEquations
 from covlyap.model.equations import Equations
 from covlyap.model.geometry import band, black_box, dynamics_of, linear_part
-from covlyap.model.inputs.queries import is_perturbed
+from covlyap.model.inputs.queries import is_perturbed, is_response
 from covlyap.model.model import Model
 
 _LARGEST_WHOLE_FRAME = 40  # a stiff step tells fast modes from slow ones only in a whole frame
@@ -62,7 +62,8 @@ def start_engine(
     engine.choose_branches()
     engine.suit_modes(count)
     if frames is not None:
-        engine.frames = frames * is_perturbed(model)[:, None]  # rounding may reach into a drive
+        # Rounding may reach into a drive.
+        engine.frames = frames * is_perturbed(model)[:, None] if is_response(model) else frames
     return engine
 
 

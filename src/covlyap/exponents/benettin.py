@@ -5,7 +5,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from covlyap.analysis.attractor import resolution
-from covlyap.arrays import Array
+from covlyap.arrays import Array, all_finite
 from covlyap.engine.base import Grid, Parallelism
 from covlyap.engine.start import start_engine
 from covlyap.exponents.series import PARTS, Series
@@ -45,7 +45,7 @@ class Run:
         self.series = self._new_series(settings.transient - grid.done * settings.interval)
         self.is_averaging, self.steps_before, self.shortest_step = False, 0, np.inf
         self.firings_before, self.end_of_chaos = self.engine.firings, np.nan
-        self.drift = geometry.drift(model, np.zeros(1), model.initial[None, None])
+        self.drift = dict.fromkeys(geometry.invariant_names(model), 0.0)
 
     @property
     def settings(self) -> Settings:
@@ -157,19 +157,19 @@ class Run:
 
     def _log(self, rows: int, stride: int) -> None:
         engine, interval = self.engine, self.planned.interval
-        times = (engine.done + stride * np.arange(rows + 1)) * interval
+        since, first = self.series.edges.item(self.series.filled), engine.done
         samples = engine.sample(rows, stride)
-        last_sound = np.argmin(np.isfinite(samples.states).all(axis=(0, 2)))
-        self.monitor.check_states(times[last_sound], samples.states)
-        self.shortest_step = min(self.shortest_step, float(engine.shortest_steps.min()))
-        growth, duration = (
-            engine.take_growth(),
-            times[-1] - self.series.edges[self.series.filled] * interval,
-        )
-        self.monitor.check_block(times[-1], duration, samples.states[:, -1], engine.frames, growth)
+        if not all_finite(samples.states):
+            last_sound = np.argmin(np.isfinite(samples.states).all(axis=(0, 2)))
+            self.monitor.check_states((first + stride * last_sound) * interval, samples.states)
+        self.shortest_step = min(self.shortest_step, *engine.shortest_steps.tolist())
+        growth, now = engine.take_growth(), engine.done * interval
+        duration = now - since * interval
+        self.monitor.check_block(now, duration, samples.states[:, -1], engine.frames, growth)
         self.series.add(samples.sums, growth)
         if self.drift:
-            drift = geometry.drift(self.model, times[1:], samples.states.swapaxes(0, 1))
+            times = (first + stride * np.arange(1, rows + 1)) * interval
+            drift = geometry.drift(self.model, times, samples.states.swapaxes(0, 1))
             self.drift = {name: max(value, self.drift[name]) for name, value in drift.items()}
 
     def _snapshot(self) -> dict[str, Array]:

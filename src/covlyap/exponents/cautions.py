@@ -21,6 +21,8 @@ def cautions(found: Estimate, labels: Labels, sum_error: Array, ended: Array) ->
     """(n) texts, with a line for each. `ended` is when chaos ended before the average began."""
     notes = np.full(len(sum_error), "", object)
     for text, applies, *values in _findings(found, labels, sum_error, ended):
+        if not applies.any():
+            continue
         if values:
             notes[applies] += np.array([text.format(x) + "\n" for x in values[0][applies]], object)
         else:
@@ -36,11 +38,12 @@ def _findings(
     scale = np.maximum(np.abs(exponents), rate[:, None])
     has_ended = np.isfinite(found.end_of_chaos)
     growth, scatter = exponents[:, 0] * time, found.stderr[:, 0] * time
+    is_chaotic, needs_finer_steps = names == "chaos", found.needs_finer_steps
     is_short = (time * rate < _FEWEST_TURNS) & (found.stderr.max(axis=1) > 1e-6 * scale[:, 0])
     is_short &= ~((names == "fixed point") & (growth < -_FEWEST_E_FOLDINGS))
-    is_short |= (names == "chaos") & (growth < _FEWEST_E_FOLDINGS) & (scatter > 0.1)
+    is_short |= is_chaotic & (growth < _FEWEST_E_FOLDINGS) & (scatter > 0.1)
     # A few bursts make up the growth, so the run has seen too little of the attractor.
-    is_explained = has_ended | found.wanders | found.needs_finer_steps | ~found.is_sound
+    is_explained = has_ended | found.wanders | needs_finer_steps | ~found.is_sound
     is_explained |= has_inputs(motion.model) or is_response(motion.model)  # whose λ1 passes zero
     is_short |= (names == UNDETERMINED) & (scatter > 5) & (growth < 4 * scatter) & ~is_explained
     yield (
@@ -64,7 +67,7 @@ def _findings(
     yield (
         "transient chaos ended near t = {:.4g}, so the transient was lengthened. These are the "
         "exponents of the final attractor.",
-        np.isfinite(ended) & ~has_ended & (names != "chaos"),
+        np.isfinite(ended) & ~has_ended & ~is_chaotic,
         ended,
     )
     yield (
@@ -92,8 +95,8 @@ def _findings(
         names == "unstable fixed point",
     )
     for kind, applies in (
-        ("a synchronous or symmetric chaotic", names == "chaos"),
-        ("a regular", names != "chaos"),
+        ("a synchronous or symmetric chaotic", is_chaotic),
+        ("a regular", ~is_chaotic),
     ):
         yield (
             f"the start is trapped, as by a symmetry, on {kind} orbit that any disturbance would "
@@ -120,14 +123,14 @@ def _findings(
     )
     yield (
         "the dimension needs the next exponent, which is too negative to be had.",
-        (names == "chaos")
+        is_chaotic
         & np.isnan(labels.dimension)
         & (plan.request.count_rule == CountRule.ALL_CARRIED),
     )
-    is_explained = found.needs_finer_steps | any_in_row(found.depends_on_grid)
+    is_explained = needs_finer_steps | any_in_row(found.depends_on_grid)
     yield (
         "the numerics could not resolve some exponents, as their error bars show.",
-        np.any(found.of_numerics > 0.02 * scale, axis=1) & ~is_explained,
+        any_in_row(found.of_numerics > 0.02 * scale) & ~is_explained,
     )
     yield (
         "the exponents' sum misses the mean divergence by {:.1g}.",
@@ -150,6 +153,8 @@ def _remedy_for_steps(plan: Plan) -> str:
 
 
 def _may_stick(found: Estimate, names: Array) -> Array:
+    if not found.is_conservative.any():
+        return found.is_conservative
     growth, scatter = (x[:, 0] * found.motion.time for x in (found.exponents, found.stderr))
     # With a scatter below 1, the stretching is the same everywhere.
     is_uneven = found.is_conservative & (names == "chaos") & (scatter >= 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covlyap.analysis.attractor import resolution
-from covlyap.arrays import Array, any_in_row
+from covlyap.arrays import Array, any_in_row, finite_or_zero
 from covlyap.exponents.growth_history import end_of_chaos
 from covlyap.exponents.motion import Motion
 from covlyap.integration.second_opinion import Bias, Opinion
@@ -55,29 +55,27 @@ class Estimate(NamedTuple):
 
 @np.errstate(all="ignore")
 def estimate(measured: Measurement, motion: Motion) -> Estimate:
-    order, time = np.argsort(-measured.rates[:, :-1], axis=1, kind="stable"), motion.time
-
-    def ordered(values: Array) -> Array:
-        return np.take_along_axis(values, order, axis=1)
-
-    exponents, of_chance, bound = map(ordered, measured[:3])
+    order, time = (-measured.rates[:, :-1]).argsort(axis=1, kind="stable"), motion.time
+    ranked = np.arange(len(order))[:, None], order
+    exponents, of_chance, bound = (values[ranked] for values in measured[:3])
     if record_length(motion.model) < np.inf:  # replicas share its chance, and cannot average it out
         of_chance = of_chance * np.sqrt(motion.batch.plan.request.replicas)
-    steps, grid = (Bias(*map(ordered, bias)) for bias in measured.opinion[:2])
-    sizes = np.abs(np.nan_to_num(exponents, neginf=0))
+    steps, grid = (Bias(*(values[ranked] for values in bias)) for bias in measured.opinion[:2])
+    sizes = np.abs(finite_or_zero(exponents))
     of_numerics = np.hypot(np.maximum(bound, steps.size), grid.size) + _ROUNDING * sizes
     if not motion.batch.plan.settings.adaptive:
         # Within an interval a vector loses digits, as it falls behind the first.
-        behind = np.nan_to_num((exponents[:, :1] - exponents) * motion.interval).clip(0, 21)
-        of_numerics += 0.1 * _ROUNDING * np.exp(behind) / motion.interval
+        behind = np.fmax((exponents[:, :1] - exponents) * motion.interval, 0)
+        of_numerics += 0.1 * _ROUNDING * np.exp(np.minimum(behind, 21)) / motion.interval
     known = np.hypot(of_chance, bound)
-    zero_error, beat = _missed_zero(exponents, of_chance, known, motion)
+    resolved = resolution(known, time, motion.prelude)
+    zero_error, beat = _missed_zero(exponents, of_chance, resolved, motion)
     of_numerics = np.hypot(of_numerics, zero_error[:, None])
     band = resolution(np.hypot(of_chance, of_numerics), time, motion.prelude)
     of_chance = np.hypot(of_chance, _of_finite_time(exponents, band, measured.leading_rows, motion))
     of_chance = np.hypot(of_chance, beat[:, None])
     is_endless = measured.is_conservative | has_noise(motion.model)  # which brings chaos back
-    ended = np.where(is_endless, np.nan, end_of_chaos(measured.leading_rows))
+    ended = end_of_chaos(measured.leading_rows, ~is_endless)
     matters = np.maximum(np.maximum(known, _NEGLIGIBLE * sizes), 1 / time)
     return Estimate(
         order,
@@ -87,7 +85,7 @@ def estimate(measured: Measurement, motion: Motion) -> Estimate:
         band,
         steps.is_erratic & (steps.size > matters),
         np.where(steps.is_erratic, steps.size, steps.certain) > matters,
-        grid.certain > np.maximum(resolution(known, time, motion.prelude), _GROSS * sizes),
+        grid.certain > np.maximum(resolved, _GROSS * sizes),
         zero_error,
         motion.transient + ended * time,
         *measured[4:],
@@ -97,32 +95,38 @@ def estimate(measured: Measurement, motion: Motion) -> Estimate:
 
 def _of_finite_time(exponents: Array, band: Array, rows: Array, motion: Motion) -> Array:
     """(n, k): errors that look like a trend within the run, so that its scatter misses them."""
+    sizes, errors = np.abs(exponents), np.zeros(exponents.shape)
     # Shear stretches one neutral vector and shrinks another, by an amount that fades with time.
-    zeros = np.abs(exponents) <= band
-    shear = np.max(exponents, axis=1, where=zeros, initial=0) * (zeros.sum(axis=1) > 1)
-    of_shear = zeros * np.minimum(np.abs(exponents), shear[:, None])
-    # Vectors that the run has hardly parted still mix their exponents.
-    gaps = -np.diff(exponents, prepend=np.inf, append=-np.inf)
-    gaps = np.where(gaps * motion.time < _MIXED, gaps / 2, 0.0)
+    if np.count_nonzero(zeros := sizes <= band) > 1:
+        shear = exponents.max(axis=1, where=zeros, initial=0) * (zeros.sum(axis=1) > 1)
+        errors = np.where(zeros, np.minimum(sizes, shear[:, None]), 0.0)
     # Jumps have harmonics of any order, and the rows may beat slowly against one of them.
-    jumps = np.nan_to_num(rows.std(axis=1)) * geometry.has_jumps(motion.model)
-    of_beats = _ALIASED * jumps[:, None] / motion.time
-    return np.maximum(np.fmax(of_shear, of_beats), np.maximum(gaps[:, 1:], gaps[:, :-1]))
+    if geometry.has_jumps(motion.model):
+        errors = np.fmax(errors, _ALIASED * rows.std(axis=1)[:, None] / motion.time)
+    # Vectors that the run has hardly parted still mix their exponents.
+    gaps = exponents[:, :-1] - exponents[:, 1:]
+    gaps = np.where(gaps * motion.time < _MIXED, gaps / 2, 0.0)
+    for neighbours in (errors[:, :-1], errors[:, 1:]):
+        np.maximum(neighbours, gaps, out=neighbours)
+    return errors
 
 
 def _missed_zero(
-    exponents: Array, of_chance: Array, stderr: Array, motion: Motion
+    exponents: Array, of_chance: Array, resolved: Array, motion: Motion
 ) -> tuple[Array, Array]:
     """(n): the miss, if only the steps can explain it; and the miss, if chance can."""
     model, sizes, none = motion.model, np.abs(exponents), np.zeros(len(exponents))
     if not (has_zero := geometry.has_flow_exponent(model, motion.is_autonomous)).any():
         return none, none
-    nearest, next_one = np.sort(np.column_stack([sizes, none + np.inf]))[:, :2].T
+    at = np.arange(len(sizes)), sizes.argmin(axis=1)
+    is_beyond = (sizes > resolved * motion.batch.plan.request.replicas**0.5).all(axis=1)
+    # The rows may beat slowly against a cycle, which looks like a trend in every exponent.
+    is_beat = ~is_beyond & ((nearest := sizes[at]) > _MISSED * of_chance[at])
+    if not (is_beyond | is_beat).any():
+        return none, none
+    sizes[at] = np.inf
     is_in_frame = has_zero & ((exponents[:, -1] < 0) | (sizes.shape[1] == model.dimension))
     # Close exponents repel each other, by about the error of a single run.
-    miss = np.where(is_in_frame & (next_one > _ALONE * nearest) & motion.is_steady(), nearest, 0)
-    replicas = motion.batch.plan.request.replicas
-    is_beyond = np.all(sizes > resolution(stderr, motion.time, motion.prelude) * replicas**0.5, 1)
-    # The rows may beat slowly against a cycle, which looks like a trend in every exponent.
-    own = np.take_along_axis(of_chance, np.argmin(sizes, axis=1)[:, None], axis=1)[:, 0]
-    return miss * is_beyond, miss * (~is_beyond & (nearest > _MISSED * own))
+    is_alone = sizes.min(axis=1) > _ALONE * nearest
+    miss = np.where(is_in_frame & is_alone & motion.is_steady(), nearest, 0)
+    return miss * is_beyond, miss * is_beat

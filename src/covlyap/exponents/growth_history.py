@@ -8,14 +8,27 @@ CLEAR_GROWTH = 25.0  # e-foldings
 _LEVEL = 10.0  # e-foldings, more than shear gives
 
 
-def end_of_chaos(rows: Array) -> Array:
+def end_of_chaos(rows: Array, wanted: Array) -> Array:
     """The share of the run after which a clear growth stopped for good, or NaN."""
-    logs, places = (
-        np.cumulative_sum(rows, axis=1, include_initial=True),
-        np.arange(rows.shape[1] + 1),
-    )
+    logs, found = np.zeros((len(rows), rows.shape[1] + 1)), np.full(len(rows), np.nan)
+    rows.cumsum(axis=1, out=logs[:, 1:])
+    top = logs.max(axis=1, keepdims=True)
+    ends, widest = (logs > top - _LEVEL).argmax(axis=1), top[:, 0] - logs.min(axis=1)
+    # Most orbits show no burst at all, or grow to the last.
+    wanted = wanted & (widest > CLEAR_GROWTH) & _is_lasting(rows.shape[1] - ends, widest, ends)
+    if wanted.any():
+        found[wanted] = np.where(_has_ended(logs[wanted], ends[wanted]), ends[wanted], np.nan)
+    return found / rows.shape[1]
+
+
+def _is_lasting(quiet: Array, burst: Array, end: Array) -> Array:
+    """Whether the growth of the burst would have shown in the quiet rows after its end."""
+    return quiet * burst > 4 * _LEVEL * end
+
+
+def _has_ended(logs: Array, end: Array) -> Array:
+    places = np.arange(logs.shape[1])
     record, rise = np.maximum.accumulate(logs, 1), logs - np.minimum.accumulate(logs, 1)
-    end = np.argmax(record > record[:, -1:] - _LEVEL, axis=1)
     is_before = places <= end[:, None]
     burst, quiet = np.max(rise * is_before, axis=1), places[-1] - end
     later = np.where(is_before, np.inf, logs)
@@ -24,8 +37,7 @@ def end_of_chaos(rows: Array) -> Array:
     is_new_level = np.diff(np.floor(record / _LEVEL), prepend=-1) > 0
     pause = np.max((places - np.maximum.accumulate(places * is_new_level, 1)) * is_before, axis=1)
     has_ended = (burst > CLEAR_GROWTH) & (later_rise < _LEVEL + burst / 8)
-    has_ended &= (quiet > 3 * (pause + 1)) & (quiet * burst > 4 * _LEVEL * end)
-    return np.where(has_ended, end / places[-1], np.nan)
+    return has_ended & (quiet > 3 * (pause + 1)) & _is_lasting(quiet, burst, end)
 
 
 def has_unbounded_peaks(rows: Array) -> Array:
@@ -43,6 +55,7 @@ def has_lulls(rows: Array) -> Array:
     stretches = np.minimum(rows.sum(axis=1) / 30, rows.shape[1])
     found = ~(stretches >= 500)
     for n in np.flatnonzero(~found):
-        parts = np.array_split(rows[n], int(stretches[n]))
-        found[n] = min(part.mean() for part in parts) < rows[n].mean() / 2
+        edges = np.linspace(0, rows.shape[1], 1 + int(stretches[n])).astype(int)
+        means = np.add.reduceat(rows[n], edges[:-1]) / np.diff(edges)
+        found[n] = means.min() < rows[n].mean() / 2
     return found

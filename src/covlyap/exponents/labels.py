@@ -38,8 +38,11 @@ class _Verdicts:
         self.names, self.open = np.full(count, UNDETERMINED, object), np.ones(count, bool)
 
     def give(self, name: str, applies: Array | bool) -> None:
-        self.names[self.open & applies] = name
-        self.open = self.open & np.logical_not(applies)
+        if (given := self.open & applies).any():
+            self.names[given], self.open = name, self.open ^ given
+
+    def are(self, *names: str) -> Array:
+        return np.array([name in names for name in self.names.tolist()], bool)
 
 
 @np.errstate(all="ignore")
@@ -57,18 +60,21 @@ def labels(found: Estimate) -> Labels:
     verdicts.give(UNDETERMINED, np.isfinite(found.end_of_chaos))
     if has_inputs(motion.model):
         return _under_inputs(found, grows, verdicts)
-    is_amid_stimulus = (motion.stimulus_end < motion.now) | motion.misses_forcing
-    verdicts.give(UNDETERMINED, is_amid_stimulus & ~motion.is_autonomous)
+    if geometry.is_forced(motion.model):
+        is_amid_stimulus = (motion.stimulus_end < motion.now) | motion.misses_forcing
+        verdicts.give(UNDETERMINED, is_amid_stimulus & ~motion.is_autonomous)
     _at_rest_or_running_away(found, grows, verdicts)
     is_trapped = _unstable(found, verdicts.open & grows, verdicts)
-    _regular(found, verdicts)
+    if verdicts.open.any():
+        _regular(found, verdicts)
     names, dimension = verdicts.names, kaplan_yorke(found.exponents, found.band, _size(found))
     # A closed orbit's further zero may be a conserved quantity, or a decay too slow to tell.
-    is_doubtful = np.isin(names, ["cycle", "forced response"]) & ~found.is_conservative
-    is_doubtful &= dimension > motion.certain_zeros
-    # A dimension in chaos needs the exponent that was left out.
-    is_doubtful |= grows & (found.exponents.sum(axis=1) >= 0) & _is_cut(found)
-    has_dimension = np.isin(names, [*REGULAR, "chaos"]) & ~is_doubtful
+    is_doubtful = verdicts.are("cycle", "forced response") & ~found.is_conservative
+    if is_doubtful.any():
+        is_doubtful &= dimension > motion.certain_zeros
+    if _is_cut(found):  # a dimension in chaos needs the exponent that was left out
+        is_doubtful |= grows & (found.exponents.sum(axis=1) >= 0)
+    has_dimension = verdicts.are(*REGULAR, "chaos") & ~is_doubtful
     dimension = np.where(names == "fixed point", 0.0, dimension)
     return Labels(names, np.where(has_dimension, dimension, np.nan), is_trapped)
 
@@ -79,46 +85,52 @@ def _under_inputs(found: Estimate, grows: Array, verdicts: _Verdicts) -> Labels:
     decays = leading < -found.band[:, 0]
     verdicts.give("unstable fixed point", grows & motion.is_at_rest())
     verdicts.give("fixed point", decays & motion.is_settling(np.where(decays, leading, 0)))
-    _running_away(found, grows, grows, verdicts)
+    _running_away(found, grows, np.inf, verdicts)
     verdicts.give("synchronising", decays)
     is_line = motion.model.kind == "flow" and motion.model.dimension == 1  # where orbits keep order
     verdicts.give("chaos", grows & (not is_line or geometry.has_jumps(motion.model)))
     names, dimension = verdicts.names, kaplan_yorke(found.exponents, found.band, _size(found))
-    has_dimension = np.isin(names, [*REGULAR, "chaos"])
+    has_dimension = verdicts.are(*REGULAR, "chaos")
     return Labels(names, np.where(has_dimension, dimension, np.nan), np.zeros_like(grows))
 
 
 def _at_rest_or_running_away(found: Estimate, grows: Array, verdicts: _Verdicts) -> None:
     motion, leading, band = found.motion, found.exponents[:, 0], found.band[:, 0]
     decays = leading < -band
-    rests = np.where(grows, motion.is_at_rest(), motion.is_settling(np.where(decays, leading, 0)))
-    local = motion.local_growth(verdicts.open & rests & ~decays & motion.is_autonomous)
+    rests = motion.is_at_rest()
+    if (~grows).any():
+        rests = np.where(grows, rests, motion.is_settling(np.where(decays, leading, 0)))
     allowed = shear_allowance(motion.time, motion.prelude) + 3 * found.of_numerics[:, 0]
-    # Where the point's own exponent is another, the run holds too much of the way there.
-    verdicts.give(UNDETERMINED, np.where(grows, local <= 0, np.abs(local - leading) > allowed))
-    verdicts.give("unstable fixed point", rests & grows)
-    verdicts.give("fixed point", rests)
-    _running_away(found, grows, grows | (leading > allowed), verdicts)
+    if rests.any():
+        local = motion.local_growth(verdicts.open & rests & ~decays & motion.is_autonomous)
+        # Where the point's own exponent is another, the run holds too much of the way there.
+        verdicts.give(UNDETERMINED, np.where(grows, local <= 0, np.abs(local - leading) > allowed))
+        verdicts.give("unstable fixed point", rests & grows)
+        verdicts.give("fixed point", rests)
+    _running_away(found, grows, allowed, verdicts)
     is_linear = geometry.is_linear(motion.model)
     # Shear adds to the first exponent, so one that is negative at all is a slow decay.
     is_neutral = verdicts.open & ~grows & (leading > -3 * found.stderr[:, 0])
     if is_neutral.any():
-        drifts = any_in_row(motion.drifting()[1]) & (_has_spare_zero(found) | is_linear)
-        moves = drifts | any_in_row(motion.swelling()[1])
-        verdicts.give("unbounded", is_neutral & moves & is_linear & (motion.growth() > 1.5))
+        drifts = any_in_row(motion.drifting[1]) & (_has_spare_zero(found) | is_linear)
+        moves = drifts | any_in_row(motion.swelling[1])
+        verdicts.give("unbounded", is_neutral & moves & is_linear & (motion.growth > 1.5))
         # Over a few turns, a beat looks the same.
         turns = returns(motion, verdicts.open & is_neutral & moves).pace * motion.time
         verdicts.give("unbounded", turns > _MANY_TURNS)
 
 
-def _running_away(found: Estimate, grows: Array, may_grow: Array, verdicts: _Verdicts) -> None:
+def _running_away(found: Estimate, grows: Array, shear: Array | float, verdicts: _Verdicts) -> None:
+    """`shear` can explain a first exponent up to its size."""
     motion, e_foldings = found.motion, found.exponents[:, 0] * found.motion.time
     if geometry.is_linear(motion.model):
         verdicts.give("unbounded", grows)
         return
-    gain = np.log(motion.growth())  # over half the run: less than a third if by a power of time
-    swells = gain > np.maximum(e_foldings / 4, 1.0)
-    may_grow = may_grow | ((gain > 0.4 * e_foldings) & (e_foldings > 2))
+    gain = np.log(motion.growth)  # over half the run: less than a third if by a power of time
+    if not (swells := gain > np.maximum(e_foldings / 4, 1.0)).any():
+        return
+    keeps_pace = (gain > 0.4 * e_foldings) & (e_foldings > 2)
+    may_grow = grows | (found.exponents[:, 0] > shear) | keeps_pace
     # A model that starts from next to nothing also grows, for a while.
     verdicts.give(UNDETERMINED, swells & may_grow & (e_foldings < _STARTING))
     verdicts.give("unbounded", swells & grows)
@@ -126,21 +138,32 @@ def _running_away(found: Estimate, grows: Array, may_grow: Array, verdicts: _Ver
 
 def _unstable(found: Estimate, wanted: Array, verdicts: _Verdicts) -> Array:
     """It returns which orbits are trapped."""
-    motion, growth = found.motion, found.exponents[:, 0] * found.motion.time
+    motion = found.motion
     if not wanted.any():
         return wanted
-    is_random = found.stderr[:, 0] * motion.time > _CLEARLY_RANDOM + 1e-6 * growth
-    is_long, is_symmetric = growth > CLEAR_GROWTH, wanted & symmetry.is_symmetric(motion)
-    is_trapped = ~symmetry.is_sensitive(motion, is_symmetric & is_long & ~is_random)
-    # A map can also hold a cycle by exact arithmetic, which no nudge respects.
-    may_close = is_trapped | (is_symmetric & ~is_long) | (motion.model.kind == "map")
-    nearest = returns(motion, wanted & may_close & ~is_random).nearest
-    closes = nearest < np.where(is_long & ~is_trapped, 1e-12, _CLOSED)
-    verdicts.give("unstable cycle", closes)
-    verdicts.give(UNDETERMINED, is_trapped | (wanted & _cannot_be_chaos(found)))
+    is_symmetric = wanted & symmetry.is_symmetric(motion)
+    is_trapped = _held(found, wanted, is_symmetric, verdicts)
+    verdicts.give(UNDETERMINED, wanted & _cannot_be_chaos(found))
     is_chaotic = wanted & verdicts.open
     verdicts.give("chaos", is_chaotic)
-    return closes | is_trapped | symmetry.is_left_when_disturbed(motion, is_chaotic & is_symmetric)
+    return is_trapped | symmetry.is_left_when_disturbed(motion, is_chaotic & is_symmetric)
+
+
+def _held(found: Estimate, wanted: Array, is_symmetric: Array, verdicts: _Verdicts) -> Array:
+    """Which orbits are unstable, yet regular."""
+    motion, growth = found.motion, found.exponents[:, 0] * found.motion.time
+    # A map can also hold a cycle by exact arithmetic, which no nudge respects.
+    is_map = motion.model.kind == "map"
+    is_random = found.stderr[:, 0] * motion.time > _CLEARLY_RANDOM + 1e-6 * growth
+    if not (suspects := wanted & (is_symmetric | is_map) & ~is_random).any():
+        return suspects
+    is_long = growth > CLEAR_GROWTH
+    is_trapped = ~symmetry.is_sensitive(motion, suspects & is_symmetric & is_long)
+    nearest = returns(motion, suspects & (is_trapped | ~is_long | is_map)).nearest
+    closes = nearest < np.where(is_long & ~is_trapped, 1e-12, _CLOSED)
+    verdicts.give("unstable cycle", closes)
+    verdicts.give(UNDETERMINED, is_trapped)
+    return closes | is_trapped
 
 
 def _cannot_be_chaos(found: Estimate) -> Array | bool:
@@ -172,7 +195,7 @@ def _regular(found: Estimate, verdicts: _Verdicts) -> None:
     verdicts.give(UNDETERMINED, has_few_zeros)
     if not verdicts.open.any():
         return
-    verdicts.give(UNDETERMINED, any_in_row(motion.swelling()[0] | motion.drifting()[0]))
+    verdicts.give(UNDETERMINED, any_in_row(motion.swelling[0] | motion.drifting[0]))
     nearest, is_closing, pace, covered = returns(motion, verdicts.open)
     give_closed(nearest < _CLOSED)
     tight = np.minimum(_TIGHT * np.minimum(motion.rate, 10 * pace), 25 / motion.time)
@@ -189,7 +212,7 @@ def _regular(found: Estimate, verdicts: _Verdicts) -> None:
 
 
 def _has_spare_zero(found: Estimate) -> Array:
-    zeros = np.sum(np.abs(found.exponents) <= found.band, axis=1)
+    zeros = (np.abs(found.exponents) <= found.band).sum(axis=1)
     return np.asarray(zeros > found.motion.certain_zeros)
 
 

@@ -62,17 +62,20 @@ def _stroboscopic_error(run: Run) -> float:
     """Rows that nearly keep step with the forcing turn an oscillating growth into a trend."""
     if not (geometry.is_forced(run.model) and (period := forcing_period(run.model))):
         return 0.0
-    edges, orders = run.series.edges * run.planned.interval, np.arange(1, _HARMONICS + 1)
-    turns = orders * (edges[1] - edges[0]) / period
-    slips = np.abs(turns - turns.round()) * (len(edges) - 1)  # over the whole run
-    return float(np.max((slips < 1) * np.minimum(2 * np.pi * slips, 1) / orders**2) / np.ptp(edges))
+    spans, interval, errors = run.series.spans, run.planned.interval, [0.0]
+    for order in range(1, _HARMONICS + 1):
+        turns = order * spans.item(0) * interval / period
+        if (slip := abs(turns - round(turns)) * len(spans)) < 1:  # over the whole run
+            errors.append(min(2 * np.pi * slip, 1) / order**2)
+    return max(errors) / (run.series.length * interval)
 
 
 def _step_error(run: Run) -> Array:
     """(k), in the order of the frame: the error if the steps' own all have one sign."""
     share = (run.planned.accuracy or 0) * run.step_rate + run.monitor.exponent_error
     doubt = run.series.doubt / (run.series.length * run.planned.interval)
-    if (skipped := doubt > SKIPPED * run.step_rate).any() and not geometry.black_box(run.model):
+    skipped = doubt > SKIPPED * run.step_rate
+    if skipped.any() and not geometry.black_box(run.model):
         doubt = doubt + skipped * _sorting_error(run)[: len(doubt)]
     return share + doubt
 

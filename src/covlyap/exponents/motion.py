@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from covlyap.arrays import Array
+from covlyap.arrays import Array, all_finite, finite_or_zero
 from covlyap.engine.base import Grid
 from covlyap.exponents.series import Series
 from covlyap.integration.batch import Batch
@@ -27,12 +27,12 @@ class Motion:
         self.batch, self.model, self.states = batch, batch.model, batch.starts
         self.frames, self.rate = frames, rate
         self.interval = interval = batch.plan.settings.interval
-        self.grid = Grid(interval, done=int(series.edges[-1]))
-        self.transient, self.now = series.edges[[0, -1]] * interval
+        self.grid = Grid(interval, done=series.edges.item(-1))
+        self.transient, self.now = series.edges.item(0) * interval, self.grid.done * interval
         self.time = series.length * interval
         extents = series.extents[:, : len(self.states)].copy()
-        for quarter in range(len(extents) - 1)[::-1]:  # a short run may leave some empty
-            if np.isinf(extents[quarter]).all():
+        for quarter in range(0 if all_finite(extents) else len(extents) - 1)[::-1]:
+            if np.isinf(extents[quarter]).all():  # a short run may leave some empty
                 extents[quarter] = extents[quarter + 1]
         self.lows, self.highs = extents[:, :, 0], extents[:, :, 1]
         self.spans = self.highs - self.lows
@@ -45,41 +45,47 @@ class Motion:
     def is_settling(self, decay: Array) -> Array:
         """Whether every variable is at rest, or closing in as fast as a decay at this rate must."""
         # A stiff step damps a mode far less than the flow would.
-        factor = np.where(decay < 0, np.exp(np.clip(decay * self.time / 4, -25.0, -1.0)), 1e-3)
+        factor = np.where(decay < 0, np.exp((decay * self.time / 4).clip(-25.0, -1.0)), 1e-3)
         shrunk = factor[:, None] * self.spans[1]
-        return np.all(self._late_range <= np.maximum(self.noise, shrunk), axis=1)
+        return (self._late_range <= np.maximum(self.noise, shrunk)).all(axis=1)
 
     def comes_back(self) -> Array:
         """Whether some variable goes over the same values again, and neither drifts nor fades."""
         highs, lows = np.minimum(self.highs[-1], self.highs), np.maximum(self.lows[-1], self.lows)
         shared = np.minimum(highs[:2].max(axis=0) - lows[:2].min(axis=0), highs[2] - lows[2])
         keeps_range = self.range > self.spans[1] / 2
-        return np.any(keeps_range & (shared > np.maximum(self.range / 2, self.noise)), axis=1)
+        return (keeps_range & (shared > np.maximum(self.range / 2, self.noise))).any(axis=1)
 
     def is_steady(self) -> Array:
         """Whether it goes on moving much as it did."""
         is_moving = self._late_range > np.maximum(self.noise, self.spans[1] / 2)
-        return is_moving.any(axis=1) & (self.growth() < 3)
+        return is_moving.any(axis=1) & (self.growth < 3)
 
+    @cached_property
     def growth(self) -> Array:
         """The largest factor between a variable's size in the last quarter and the first half."""
         sizes = np.maximum(np.abs(self.lows), np.abs(self.highs))
-        early = sizes[:2].max(axis=0)
-        return np.max(sizes[-1] / np.where(early > 0, early, np.inf), axis=1)
+        early = np.maximum(sizes[0], sizes[1])
+        return (sizes[-1] / np.where(early > 0, early, np.inf)).max(axis=1)
 
+    @cached_property
     def swelling(self) -> tuple[Array, Array]:
         """(n, D): whose range widens in each quarter, and whose like a power of time, or faster."""
-        gains = np.diff(np.log(self.spans + 1e-300), axis=0)
-        widens = (gains > _CHANGE).all(axis=0) & (self.range > self.noise)
+        gains = (logs := np.log(self.spans + 1e-300))[1:] - logs[:-1]
+        if not (widens := (gains > _CHANGE).all(axis=0) & (self.range > self.noise)).any():
+            return widens, widens
         ends = self.transient + self.time * np.arange(1, 5) / 4
         powers = gains / np.diff(np.log(ends))[:, None, None]
         return widens, widens & (powers[-1] > np.maximum(0.9 * powers[0], 0.3))
 
+    @cached_property
     def drifting(self) -> tuple[Array, Array]:
         """(n, D): which move on in each quarter, and which at an even pace. Angles go round."""
-        moves = np.diff(self.lows + self.highs, axis=0) / 2
+        moves = (middles := (self.lows + self.highs) / 2)[1:] - middles[:-1]
         least = np.maximum(_CHANGE * self.range, self.noise)
-        moves_on = ((moves > least).all(axis=0) | (moves < -least).all(axis=0)) & ~self.is_angle
+        if not (moves_on := (moves * np.sign(moves[0]) > least).all(axis=0)).any():
+            return moves_on, moves_on
+        moves_on &= ~self.is_angle
         return moves_on, moves_on & (np.ptp(moves, axis=0) < 0.1 * np.abs(moves[0]))
 
     def local_growth(self, wanted: Array) -> Array:
@@ -121,16 +127,16 @@ class Motion:
         return geometry.certain_zeros(self.batch.plan.model, self.is_autonomous)
 
     def _is_early(self, times: Array) -> Array:
-        return np.broadcast_to(times <= self.transient + _EARLY * self.time, len(self.states))
+        return np.full(len(self.states), times <= self.transient + _EARLY * self.time)
 
     @cached_property
     def noise(self) -> Array:
         """(n, D): what rounding, or error control at the limit of stability, leaves at rest."""
         model, settings = self.model, self.batch.plan.settings
-        coupling = np.nan_to_num(geometry.couplings(model, self.now, self.states))
+        coupling = finite_or_zero(geometry.couplings(model, self.now, self.states))
         sizes = np.maximum(np.abs(self.states), geometry.dynamics_of(model).periods)
-        driven = np.einsum("nab,nb->na", coupling, geometry.largest_in_blocks(model, sizes))
-        driven = np.nan_to_num(driven / (np.einsum("naa->na", coupling) + self.rate[:, None]))
+        driven = np.vecdot(coupling, geometry.largest_in_blocks(model, sizes)[:, None])
+        driven = finite_or_zero(driven / (coupling.diagonal(0, 1, 2) + self.rate[:, None]))
         is_loose = settings.accuracy and settings.count < model.dimension
         share = max(ROUNDING, 30 * (settings.accuracy or 0)) if is_loose else ROUNDING
         if box := geometry.black_box(model):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covlyap.arrays import Array
+from covlyap.arrays import Array, largest_sizes
 from covlyap.engine.base import Grid
 from covlyap.errors import RunFailure
 from covlyap.exponents.motion import ROUNDING, Motion
@@ -32,6 +32,8 @@ def returns(motion: Motion, wanted: Array) -> Returns:
     found = Returns(
         np.full(len(wanted), np.inf), np.zeros_like(wanted), *np.zeros((2, len(wanted)))
     )
+    if not wanted.any():
+        return found
     rows, dimension = np.flatnonzero(wanted), motion.model.dimension
     share = 12 if has_points(motion.model) else 3  # a sweep pays for many
     steps = int(
@@ -112,4 +114,4 @@ def _offsets(motion: Motion, owners: Array, states: Array) -> Array:
 
 
 def _largest(offsets: Array) -> Array:
-    return np.abs(offsets).T.copy().max(axis=0, initial=0)  # NumPy is slow along a short axis
+    return largest_sizes(offsets.T)

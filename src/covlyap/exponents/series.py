@@ -9,6 +9,7 @@ from covlyap.engine.base import Growth
 
 PARTS = 4
 _MOST_ROWS, _FEWEST_ROWS, _MOST_FLOATS = 2048, 128, 1_000_000
+_NO_EXTENT = np.array([[np.inf], [-np.inf]])
 
 
 class Series:
@@ -24,43 +25,48 @@ class Series:
         self, first: int, length: int, shape: tuple[int, int, int], parts: int, most: int = 0
     ) -> None:
         replicas, dimension, count = shape
-        most = most or int(
-            np.clip(_MOST_FLOATS // (replicas * (count + 1)), _FEWEST_ROWS, _MOST_ROWS)
-        )
-        self.edges = np.append(
-            np.arange(first, first + length, -(-length // most) or 1), first + length
-        )
+        most = most or min(max(_MOST_FLOATS // (replicas * (count + 1)), _FEWEST_ROWS), _MOST_ROWS)
+        stride, last = -(-length // most) or 1, first + length
+        self.edges = np.minimum(np.arange(first, last + stride, stride), last)
         self.sums = np.zeros((len(self.edges) - 1, replicas, count + 1))
         self.filled, self.doubt = np.array(0), np.zeros(count)
-        self.extents = np.tile([[np.inf], [-np.inf]], (parts, replicas, 1, dimension))
+        self.extents = np.empty((parts, replicas, 2, dimension))
+        self.extents[...] = _NO_EXTENT
 
     @property
     def length(self) -> int:
-        return int(self.edges[-1] - self.edges[0])
+        return self.edges.item(-1) - self.edges.item(0)
+
+    @property
+    def spans(self) -> Array:
+        """Of the rows."""
+        return self.edges[1:] - self.edges[:-1]
 
     @property
     def is_full(self) -> bool:
-        return bool(self.filled == len(self.sums))
+        return int(self.filled) == len(self.sums)
 
     def next_rows(self, done: int, most_intervals: int) -> tuple[int, int]:
         """How many rows of which length come next, within one part. No rows: go on unlogged."""
-        ahead = self.edges[self.filled + 1 :]
-        if (stride := int(ahead[0] - done)) > most_intervals:
+        ahead = self.edges[int(self.filled) + 1 :]
+        if (stride := ahead.item(0) - done) > most_intervals:
             return 0, most_intervals
-        is_alike = (ahead == done + stride * np.arange(1, len(ahead) + 1)) & (
-            (ahead <= done + most_intervals) & (self._part(ahead) == self._part(ahead[0]))
-        )
-        return int(np.argmin(np.append(is_alike, False))), stride
+        last = min(done + most_intervals, self._end_of(self._part(ahead.item(0))))
+        ahead = ahead[: ahead.searchsorted(last, "right")]
+        (unlike,) = (ahead[1:] - ahead[:-1] != stride).nonzero()
+        return unlike.item(0) + 1 if len(unlike) else len(ahead), stride
 
     def add(self, running_sums: Array, growth: Growth) -> None:
         """`running_sums` (replicas, rows, k + 1) and `growth` count from the last row's end."""
+        sums, first = running_sums.swapaxes(0, 1), int(self.filled)
+        rows = self.sums[first : (filled := first + len(sums))]
+        rows[0] = sums[0]
         with np.errstate(invalid="ignore"):
-            rows = np.diff(running_sums, axis=1, prepend=0).swapaxes(0, 1)
-        self.sums[self.filled : self.filled + len(rows)] = np.where(np.isnan(rows), -np.inf, rows)
-        self.filled += len(rows)
-        self.doubt += growth.doubt.mean(axis=0)
-        part = self._part(self.edges[self.filled])
-        self.extents[part] = union(np.array([self.extents[part], growth.extent]))
+            np.subtract(sums[1:], sums[:-1], out=rows[1:])
+        np.fmax(rows, -np.inf, out=rows)  # in place of NaN
+        self.filled = np.array(filled)
+        self.doubt += growth.doubt.sum(axis=0) / len(growth.doubt)
+        _widen(self.extents[self._part(self.edges.item(filled))], growth.extent)
 
     def double(self) -> None:
         """Make room for as much again."""
@@ -73,18 +79,24 @@ class Series:
             )
         self.edges = np.append(self.edges, self.edges[1:] + self.length)
         self.sums = np.concatenate([self.sums, np.zeros_like(self.sums)])
-        merged = [union(pair) for pair in np.split(self.extents, PARTS // 2)]
-        self.extents[:, :, 0], self.extents[:, :, 1] = np.inf, -np.inf
-        self.extents[: PARTS // 2] = merged
+        merged = self.extents[::2].copy()
+        _widen(merged, self.extents[1::2])
+        self.extents[: PARTS // 2], self.extents[PARTS // 2 :] = merged, _NO_EXTENT
 
     def average(self, interval: float) -> Average:
         """Of the exponents, and then of the divergence."""
-        return smooth_average(self.sums, np.diff(self.edges) * interval)
+        return smooth_average(self.sums, self.spans * interval)
 
-    def _part(self, ends: Array) -> Array:
-        return ((ends - self.edges[0] - 0.5) / self.length * len(self.extents)).astype(int)
+    def _part(self, end: int) -> int:
+        """That in which the middle of the interval before `end` lies."""
+        return (2 * (end - self.edges.item(0)) - 1) * len(self.extents) // (2 * self.length)
+
+    def _end_of(self, part: int) -> int:
+        parts = len(self.extents)
+        return self.edges.item(0) + (2 * (part + 1) * self.length + parts - 1) // (2 * parts)
 
 
-def union(extents: Array) -> Array:
-    """(replicas, 2, D) from (n, replicas, 2, D)."""
-    return np.stack([extents[:, :, 0].min(axis=0), extents[:, :, 1].max(axis=0)], axis=1)
+def _widen(extents: Array, others: Array) -> None:
+    """Both are (..., 2, D)."""
+    for side, extreme in enumerate((np.minimum, np.maximum)):
+        extreme(own := extents[..., side, :], others[..., side, :], out=own)

@@ -81,8 +81,8 @@ def summarise(run: Run, outcome: Outcome, model: Model) -> Spectrum:
     # Equal exponents repel each other in every replica, so gaps are judged by one run's error.
     single = found.stderr[0] * np.sqrt(settings.replicas)
     gaps = attractor.resolved_gaps(found.exponents[0], single, settings.time, found.motion.prelude)
-    durations = np.diff(series.edges) * settings.interval
-    history_time, history = running_averages(series.sums.mean(axis=1)[:, order], durations)
+    durations = series.spans * settings.interval
+    history_time, history = running_averages(series.sums.sum(axis=1), durations)
     (notes,) = cautions(found, names, np.array([sum_error]), np.array([run.end_of_chaos]))
     own = [f"{model.name}: {note}" for note in notes.splitlines()]
     own += grid_notes(model, run.engine.states)
@@ -101,7 +101,7 @@ def summarise(run: Run, outcome: Outcome, model: Model) -> Spectrum:
         attractor=label,
         resolved=attractor.between_gaps(gaps) & ~is_lost,
         history_time=history_time,
-        history=history,
+        history=history[:, order] / settings.replicas,
         replica_exponents=average.by_replica[:, order],
         replicas_agree=average.replicas_agree,
         divergence=divergence,

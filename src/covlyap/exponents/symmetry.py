@@ -44,9 +44,9 @@ def is_sensitive(motion: Motion, wanted: Array) -> Array:
 
 def is_left_when_disturbed(motion: Motion, wanted: Array) -> Array:
     """Whether a nudge that keeps no symmetry grows, rather than die out."""
+    if not wanted.any():
+        return wanted
     rows, found, model = np.flatnonzero(wanted), np.zeros_like(wanted), motion.model
-    if not len(rows):
-        return found
     is_still, order, is_copy = (part[rows, None] for part in _relations(motion))
     last, units = present(model, motion.states[rows, None]), motion.batch.plan.stepping.units
     scale = np.maximum(np.abs(last), present(model, motion.range[rows, None]))
@@ -78,8 +78,9 @@ def _relations(motion: Motion) -> tuple[Array, Array, Array]:
     )
     is_still = span <= noise
     digits = np.where(is_still, np.nan, np.frexp(span)[0] + np.abs(state) / span)
-    order = np.argsort(digits, axis=1)
-    return is_still, order, np.diff(np.take_along_axis(digits, order, axis=1)) < 1e-12
+    order = digits.argsort(axis=1)
+    digits.sort(axis=1)
+    return is_still, order, digits[:, 1:] - digits[:, :-1] < 1e-12
 
 
 def _further(motion: Motion, batch: Batch, frames: Array | None, time: float) -> Iterator[Samples]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from covlyap.formulas.expression import MINUS_ONE, ONE, ZERO, Expr, apply, fold, leaf
 
@@ -128,6 +129,7 @@ def tangent_equations(equations: Sequence[Expr], time: int | None = None) -> lis
     return _differentiated(equations, seed)
 
 
+@lru_cache(maxsize=256)
 def partial_derivative(expression: Expr, variable: int) -> Expr:
     wanted = leaf("state", variable)
     return _differentiated([expression], lambda x: {ONE: ONE} if x is wanted else {})[0]

@@ -103,8 +103,9 @@ _nodes_lock = threading.Lock()
 
 
 def _node(op: str, args: tuple[Expr, ...], value: float) -> Expr:
+    key = op, value, *map(id, args)
     with _nodes_lock:
-        return _nodes.setdefault((op, value, *map(id, args)), Expr(op, args, value))
+        return _nodes.get(key) or _nodes.setdefault(key, Expr(op, args, value))
 
 
 def leaf(op: str, value: float = 0) -> Expr:
@@ -197,16 +198,16 @@ def substituted(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> lis
 
 def evaluate(roots: Sequence[Expr], **inputs: Any) -> list[Array]:
     """Values with NumPy. `time` is a value; the other inputs are indexed by the leaf's number."""
-
-    def visit(node: Expr, args: list[Array]) -> Array:
-        if node.args:
-            return OPERATIONS[node.op](*args)
-        if node.op == "const":
-            return cast(Array, np.float64(node.value))
-        return inputs["time"] if node.op == "time" else inputs[node.op][node.index]
-
+    values: dict[Expr, Array] = {}
     with np.errstate(all="ignore"):
-        return fold(roots, visit)
+        for node in _kept_order(tuple(roots)):
+            if args := node.args:
+                values[node] = OPERATIONS[node.op](*map(values.__getitem__, args))
+            elif (op := node.op) == "const":
+                values[node] = cast(Array, np.float64(node.value))
+            else:
+                values[node] = inputs[op] if op == "time" else inputs[op][int(node.value)]
+    return [values[root] for root in roots]
 
 
 def fingerprint(roots: Sequence[Expr]) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covlyap.arrays import Array
+from covlyap.arrays import Array, all_finite
 from covlyap.engine.base import Grid
 from covlyap.engine.start import start_engine
 from covlyap.engine.stepping import Stepping, step_cost
@@ -50,7 +50,7 @@ def lead_in(model: Model, request: Request, passes_stimulus: bool) -> LeadIn | N
     if request.dt or not is_plain or has_inputs(model) or is_response(model):
         return None
     start = model.initial[None]
-    is_singular = not np.isfinite(geometry.couplings(model, 0.0, start)).all()
+    is_singular = not all_finite(geometry.couplings(model, 0.0, start))
     end = float(autonomous_since(model)) if passes_stimulus or is_singular else 0.0
     is_in_transient = request.transient is None or end <= request.transient
     if 0 < end < np.inf and (is_in_transient or is_singular) and (found := _after(model, end)):

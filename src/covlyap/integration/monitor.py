@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from covlyap.arrays import Array
+from covlyap.arrays import Array, all_finite
 from covlyap.engine.base import Growth
 from covlyap.engine.stepping import Stepping
 from covlyap.errors import Collapsed, Outgrown, StepTooCoarse, TooDeep
@@ -60,7 +60,7 @@ class Monitor:
 
     def check_states(self, time: float, states: Array) -> None:
         """`time` is the last one at which all was well."""
-        if not np.isfinite(states).all():
+        if not all_finite(states):
             raise divergence_error(self.model, time, not self.settings.adaptive)
 
     def check_block(
@@ -68,6 +68,8 @@ class Monitor:
     ) -> None:
         """The block ended at `time`, with these states and frames."""
         self._check_frames(time, duration, frames, growth)
+        if self.settings.adaptive:
+            return
         is_plain_flow = self.model.kind == "flow" and not self.stepping.is_controlled(self.model)
         is_plain_flow = is_plain_flow and not has_noise(self.model)  # see second_opinion.py
         if is_plain_flow and frames.shape[1] == frames.shape[2]:
@@ -137,7 +139,7 @@ class Monitor:
                 logs=growth.logs[:, : settings.count], health=growth.health[:, : settings.count]
             )
         health = growth.health.min()
-        if has_jumps(self.model) and np.isfinite(frames).all():  # which may lose a direction
+        if has_jumps(self.model) and all_finite(frames):  # which may lose a direction
             return
         is_troubled = not health > _COMFORTABLE_HEALTH
         if settings.adaptive and (is_troubled or self._may_survey):
@@ -148,7 +150,7 @@ class Monitor:
             # The steps orthonormalise as often as they need, but one interval's R must hold it all.
             spread = np.ptp(growth.logs, axis=1).max() * settings.interval / duration
             health = min(health, math.exp(-spread))
-        if np.isfinite(frames).all():
+        if all_finite(frames):
             is_strict = self._is_strict and not settings.adaptive
             lowest = _COMFORTABLE_HEALTH if is_strict else _LOWEST_HEALTH
             if health >= lowest or (is_single_step and self.model.kind == "map"):

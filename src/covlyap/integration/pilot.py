@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covlyap.arrays import Array, quantile
+from covlyap.arrays import Array, all_finite, finite_or_zero, largest_sizes, quantile
 from covlyap.engine.base import Grid, Parallelism, Path, Record
 from covlyap.engine.start import start_engine
 from covlyap.engine.stepping import Stepping, step_cost
@@ -79,8 +79,12 @@ class _Stage(NamedTuple):
     slides: bool = False
 
     @property
+    def duration(self) -> float:
+        return float(self.path.times.item(-1) - self.path.times.item(0))
+
+    @property
     def step(self) -> float:
-        return float(self.path.times[-1] - self.path.times[0]) / max(1, len(self.path.times) - 1)
+        return self.duration / max(1, len(self.path.times) - 1)
 
 
 def usual_accuracy(method: str, of_high_order: float = PILOT_ACCURACY) -> float:
@@ -100,10 +104,11 @@ def pilot_run(
 
     The stiff method is not tried if a few hundred of its steps exceed `patience`, in instructions.
     """
-    _require_defined_start(model, start)
-    coupling = mean_coupling(model, np.array([start]), model.initial[None])
-    fastest = 1.0 if model.kind == "map" else _first_rate(model, coupling, start, request.time)
-    units = balanced_units(model, coupling, model.initial[None], fastest / 100)
+    origin = Path(np.array([start]), model.initial[None], np.zeros(1))
+    speeds = _defined_speeds(model, start)
+    coupling = mean_coupling(model, origin.times, origin.states)
+    fastest = 1.0 if model.kind == "map" else _first_rate(model, coupling, speeds, request.time)
+    units = balanced_units(model, coupling, origin.states, fastest / 100)
     if request.dt:
         return _with_fixed_steps(
             model, request, Stepping(str(request.method), request.dt, None, units)
@@ -112,11 +117,10 @@ def pilot_run(
     first = Stepping(method, 0.1 / fastest, usual_accuracy(method), units)
     stages = _Stages(model, request, start + (request.time or 1e24 / fastest), workload, threads)
     frame = first_frames(model, 1, request.count, request.seed)
-    stage = _Stage(Path(np.array([start]), model.initial[None], np.zeros(1)), frame, np.zeros(1))
-    stage, stepping = stages.settle(first, stage)
+    stage, stepping = stages.settle(first, _Stage(origin, frame, np.zeros(1)))
     pilot = _summary(stepping, stage)
     is_sluggish = stages.is_sluggish(stage, stepping.units)
-    is_growing = stage.rates.max() * np.ptp(stage.path.times) > _SIGN_OF_CHAOS
+    is_growing = stage.rates.max() * stage.duration > _SIGN_OF_CHAOS
     pilot = pilot._replace(
         looks_chaotic=is_growing and not (is_sluggish or geometry.is_linear(model))
     )
@@ -149,12 +153,10 @@ def pilot_run(
     return pilot._replace(settling_time=min(pilot.settling_time, _SETTLING_DECAYS / slow))
 
 
-def _first_rate(model: Model, coupling: Array, start: float, time: float | None) -> float:
+def _first_rate(model: Model, coupling: Array, speeds: Array, time: float | None) -> float:
     """That of the Jacobian, unless a saturated term makes it far slower than the state moves."""
     sizes = np.abs(model.initial)
-    speeds = np.abs(geometry.field(model, start, model.initial[None])[0]) / np.where(
-        sizes > 0, sizes, 1
-    )
+    speeds = speeds / np.where(sizes > 0, sizes, 1)
     spans = [span for span in (time, longest_delay(model)) if span]
     rate = max(own_rates(coupling).max(), min(1e-3 * speeds.max(), 1), *(1 / x for x in spans))
     return float(rate) if rate > 1e-30 else 1.0
@@ -196,7 +198,7 @@ class _Stages:
         """Go on from `stage` until the step has stopped growing, with units that suit the orbit."""
         model, cost = self.model, step_cost(self.model, stepping.method, self.request.count)
         budget = _BUDGET * (10 if stepping.method == STIFF else 1)
-        attempts = int(np.clip(budget / cost, _FEWEST_ATTEMPTS, _MOST_ATTEMPTS))
+        attempts = int(min(max(budget / cost, _FEWEST_ATTEMPTS), _MOST_ATTEMPTS))
         if history := history_of(model):  # a few delays
             room = _MOST_FLOATS // model.dimension
             attempts = min(attempts, min(10 * history.pieces, room) + _FEWEST_ATTEMPTS)
@@ -214,7 +216,7 @@ class _Stages:
             units = stepping.units
             if not geometry.is_forced(model) and (moving := _before_sticking(stage, units)):
                 return moving, replace(stepping, dt=moving.step)
-            is_outgrown = units is None or np.abs(states / units).max() > _OUTGROWN
+            is_outgrown = units is None or (largest_sizes(states) / units).max() > _OUTGROWN
             blow_ups = blow_ups + 1 if is_outgrown and stage.step < before.step / 30 else 0
             if blow_ups > 2:  # it grows ever faster, so its steps say nothing of a pace
                 raise geometry.divergence_error(model, times[-1], step_was_given=False)
@@ -247,7 +249,8 @@ class _Stages:
             geometry.largest_in_blocks(model, x)
             for x in (changes, geometry.sizes(model, states, units))
         )
-        return bool(stage.crowding * (changes / sizes).max(axis=1).mean() < _SLUGGISH)
+        shares = largest_sizes((changes / sizes).T)
+        return bool(stage.crowding * shares.sum() < _SLUGGISH * len(shares))
 
     def _stage(self, stepping: Stepping, before: _Stage, attempts: int) -> _Stage:
         start = before.path.times[-1]
@@ -259,13 +262,14 @@ class _Stages:
             return self._stage(
                 replace(stepping, dt=stepping.dt * 0.2**attempts), before, 4 * attempts
             )
-        rates = engine.take_growth().logs[0] / max(np.ptp(path.times), 1e-300)
+        rates = engine.take_growth().logs[0] / max(path.times[-1] - start, 1e-300)
         frame = np.linalg.qr(engine.frames)[0]
         crowding = (
             engine.crossings / len(path.times) * geometry.sites(self.model) / _STEPS_PER_CROSSING
         )
-        rates = np.nan_to_num(rates, neginf=0.0)
-        return _Stage(path, frame, rates, max(crowding, 1.0), engine.blueprint.slides)
+        return _Stage(
+            path, frame, finite_or_zero(rates), max(crowding, 1.0), engine.blueprint.slides
+        )
 
 
 def _before_sticking(stage: _Stage, units: Array | None) -> _Stage | None:
@@ -286,12 +290,13 @@ def _summary(stepping: Stepping, stage: _Stage) -> Pilot:
     if stage.crowding > 1:  # its steps are of a low order, and cheap beside a QR
         interval *= 4 * stage.crowding
     if stepping.method != STIFF:  # fixed steps of the same run must not collapse the frame either
-        spread = max(np.ptp(stage.rates), np.abs(stage.rates).max() / 10, 1e-300)
+        lowest, highest = stage.rates.min(), stage.rates.max()
+        spread = max(highest - lowest, max(highest, -lowest) / 10, 1e-300)
         interval = min(interval, _SPREAD / spread)
         change = np.abs(np.interp(times + interval, times, volume) - volume).max()
-        share = min(1.0, spread * np.ptp(times) / (abs(volume[-1]) + 1e-300))
+        share = min(1.0, spread * stage.duration / (abs(volume[-1]) + 1e-300))
         interval = max(interval / max(1.0, share * change / _WORST_SPREAD), 2 * stage.step)
-    steps = np.diff(times)[len(times) // 8 : -2]
+    steps = (times[1:] - times[:-1])[len(times) // 8 : -2]
     steps = steps[steps > stage.step / 100]  # not those that end on a surface close by
     shortest = float(quantile(steps, 0.02)) if len(steps) else stage.step
     return Pilot(
@@ -306,7 +311,7 @@ def _summary(stepping: Stepping, stage: _Stage) -> Pilot:
         * stage.step
         * max(1, _CROWDED_SETTLING * stage.crowding),
         crowding=stage.crowding,
-        is_contracting=bool(volume[-1] < -max(10.0, 0.6 * np.ptp(volume))),
+        is_contracting=bool(volume[-1] < -max(10.0, 0.6 * (volume.max() - volume.min()))),
     )
 
 
@@ -360,10 +365,13 @@ def _with_fixed_steps(model: Model, request: Request, stepping: Stepping) -> Pil
     return Pilot(stepping.method, dt, dt, stepping.units, interval, rate, _SETTLING_TURN / rate)
 
 
-def _require_defined_start(model: Model, time: float) -> None:
-    values = geometry.field(model, time, model.initial[None])[0]
-    for variable in np.array(model.variables)[~np.isfinite(values)]:
+def _defined_speeds(model: Model, time: float) -> Array:
+    """Of the variables at the start."""
+    speeds = np.abs(geometry.field(model, time, model.initial[None])[0])
+    if not all_finite(speeds):
         raise Diverged(
-            f"{model.name}: the equation for {variable} diverges or is undefined at the initial "
-            "state. Check the parameters, or start elsewhere."
+            f"{model.name}: the equation for {model.variables[np.argmin(np.isfinite(speeds))]} "
+            "diverges or is undefined at the initial state. Check the parameters, or start "
+            "elsewhere."
         )
+    return speeds

@@ -285,7 +285,7 @@ class Plan:
         if not pilot.is_contracting:
             # Errors add up in a conserved quantity, while the error bars fall like a root.
             accuracy = min(accuracy, max(0.3 / steps**1.5, 1e-11))
-        if geometry.has_invariants(self.model):  # whose drift the user is watching
+        if geometry.invariant_names(self.model):  # whose drift the user is watching
             accuracy = min(accuracy, self.purpose.accuracy, max(0.03 / steps**1.5, 1e-11))
         accuracy = max(accuracy / 1000**self.remedies.refinements, _FINEST)
         accuracy = usual_accuracy(pilot.method, accuracy)

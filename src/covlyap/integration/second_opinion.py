@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covlyap.arrays import Array, quantile
+from covlyap.arrays import Array, finite_or_zero, largest, quantile
 from covlyap.engine.base import Engine, Grid, Growth
 from covlyap.engine.start import start_engine
 from covlyap.engine.stepping import Stepping, step_cost
@@ -45,13 +45,15 @@ class Bias(NamedTuple):
     @classmethod
     def of(cls, differences: Array, duration: float, is_random: bool = False) -> "Bias":
         """From those of ln R, (stretches, n, k)."""
-        if not differences.any():
+        if not np.count_nonzero(differences):
             return cls(differences[0], differences[0], differences[0] > 0)
-        mean = np.abs(differences.mean(axis=0))
-        error = differences.std(axis=0, ddof=1) / math.sqrt(len(differences))
+        mean, error = _mean_and_error(differences)
+        mean = np.abs(mean)
         is_erratic = (quantile(np.abs(differences), 0.75) > _ERRATIC) & (not is_random)
-        size = np.where(is_erratic, np.hypot(mean, error), np.sqrt((mean**2 - error**2).clip(0)))
-        return cls(size / duration, (mean - 2 * error).clip(0) / duration, is_erratic)
+        size = np.where(
+            is_erratic, np.hypot(mean, error), np.sqrt(np.maximum(mean**2 - error**2, 0))
+        )
+        return cls(size / duration, np.maximum(mean - 2 * error, 0) / duration, is_erratic)
 
 
 class Opinion(NamedTuple):
@@ -67,9 +69,27 @@ def second_opinion(
 
     The run took `done` intervals, and its first exponent is `leading`. Replicas count as one orbit.
     """
-    model, stepping, interval = engine.model, engine.stepping, float(np.max(engine.grid.interval))
+    model, stepping, interval = engine.model, engine.stepping, largest(engine.grid.interval)
     if has_white_noise(model):
         return _on_the_same_noise(engine, done * interval, leading, are_replicas)
+    duration, intervals = _stretch(engine, done, leading)
+    grid = Grid(duration / intervals, engine.now)
+    stretches = min(max(_SHARE_OF_RUN * done * interval // duration, _STRETCHES[0]), _STRETCHES[1])
+    differences = np.zeros((2, int(stretches), engine.replicas, engine.count))
+    if model.kind == "flow":  # a map has no numerics but rounding
+        with suppress(RunFailure), np.errstate(all="ignore"):  # which lies beyond the run's end
+            own = _twin(engine, replace(stepping, when_slow=None), grid)
+            _compare(own, intervals, differences)
+    if linear_part(model):  # no vector holds a wave that the grid lacks, so no twin can show one
+        at = largest(engine.now), engine.states[0]
+        differences[1, ..., 0] += duration * grids.growth_beyond(model, *at, leading)
+    differences = differences.reshape(2, -1, _orbits(engine, are_replicas), engine.count)
+    return Opinion(Bias.of(differences[0], duration), Bias.of(differences[1], duration), duration)
+
+
+def _stretch(engine: Engine, done: int, leading: float) -> tuple[float, int]:
+    """Its duration, and into how many intervals that is divided."""
+    model, stepping, interval = engine.model, engine.stepping, largest(engine.grid.interval)
     memory = _E_FOLDINGS / max(leading, 1e-300)
     usual_step = stepping.dt * max(1.0, 1e-8 / (stepping.accuracy or 1)) ** (1 / 8)
     affordable = max(2, _COSTLY // step_cost(model, stepping.method, engine.count)) * stepping.dt
@@ -78,25 +98,11 @@ def second_opinion(
     if (delays := _DELAYS * longest_delay(model)) < 2 * memory:
         duration = max(duration, delays)
     intervals = math.ceil(duration / interval - 0.01) or 1
-    if not stepping.accuracy:
-        is_cut = duration < interval and least < interval
-        duration = (
-            math.ceil(duration / stepping.dt - 0.01) * stepping.dt
-            if is_cut
-            else intervals * interval
-        )
-    grid = Grid(duration / intervals, engine.now)
-    stretches = np.clip(_SHARE_OF_RUN * done * interval // duration, *_STRETCHES)
-    differences = np.zeros((2, int(stretches), engine.replicas, engine.count))
-    if model.kind == "flow":  # a map has no numerics but rounding
-        with suppress(RunFailure), np.errstate(all="ignore"):  # which lies beyond the run's end
-            own = _twin(engine, replace(stepping, when_slow=None), grid)
-            _compare(own, intervals, differences)
-    if linear_part(model):  # no vector holds a wave that the grid lacks, so no twin can show one
-        at = float(np.max(engine.now)), engine.states[0]
-        differences[1, ..., 0] += duration * grids.growth_beyond(model, *at, leading)
-    differences = differences.reshape(2, -1, _orbits(engine, are_replicas), engine.count)
-    return Opinion(Bias.of(differences[0], duration), Bias.of(differences[1], duration), duration)
+    if stepping.accuracy:
+        return duration, intervals
+    if duration < interval and least < interval:
+        return math.ceil(duration / stepping.dt - 0.01) * stepping.dt, intervals
+    return intervals * interval, intervals
 
 
 def _on_the_same_noise(engine: Engine, time: float, leading: float, are_replicas: bool) -> Opinion:
@@ -114,9 +120,9 @@ def _on_the_same_noise(engine: Engine, time: float, leading: float, are_replicas
 
 def _random_bias(differences: Array, duration: float, is_rough: bool) -> Bias:
     """On a rough path a large bias is to be expected, so what the scatter may hide counts too."""
-    differences = np.nan_to_num(differences, posinf=0.0, neginf=0.0)
+    differences = finite_or_zero(differences)
     bias = Bias.of(differences, duration, is_random=True)
-    hidden = differences.std(axis=0, ddof=1) / math.sqrt(len(differences)) / duration
+    hidden = _mean_and_error(differences)[1] / duration
     return bias._replace(size=np.hypot(bias.size, hidden * is_rough))
 
 
@@ -130,7 +136,7 @@ def _of_doubling(
     model, dt = engine.model, stepping.dt
     is_copied = are_replicas and not longest_delay(model)  # whose past has no copies
     copies = 1 + is_copied * min(_COPIES, _COPIED_FLOATS // engine.frames.size) // engine.replicas
-    pairs = max(1, round(float(np.max(engine.grid.interval)) / dt / 2))
+    pairs = max(1, round(largest(engine.grid.interval) / dt / 2))
     share = _SHARE_WITH_NOISE * time / copies
     longest = min(share / _ROUNDS[0], _E_FOLDINGS_WITH_NOISE / max(leading, 1e-300))
     longest = max(longest, _DELAYS * longest_delay(model))
@@ -138,7 +144,7 @@ def _of_doubling(
     intervals = math.ceil(longest / (2 * pairs * dt))
     duration = 2 * pairs * dt * intervals
     # A signal is not known beyond the run's end.
-    start = 2 * dt * (float(np.max(engine.now)) // (2 * dt)) * (record_length(model) == math.inf)
+    start = 2 * dt * (largest(engine.now) // (2 * dt)) * (record_length(model) == math.inf)
     states, frames = (np.repeat(x, copies, axis=0) for x in (engine.states, engine.frames))
     grid = Grid(2 * pairs * dt, start + stepping.record_start)
     own = start_engine(model, stepping, grid, states, frames, engine.parallelism)
@@ -154,13 +160,21 @@ def _of_doubling(
     return differences.reshape(-1, _orbits(engine, are_replicas), engine.count), duration
 
 
+def _mean_and_error(values: Array) -> tuple[Array, Array]:
+    mean = values.sum(axis=0) / (count := len(values))
+    return mean, np.sqrt(((values - mean) ** 2).sum(axis=0) / (count * (count - 1)))
+
+
 def _orbits(engine: Engine, are_replicas: bool) -> int:
     return 1 if are_replicas else engine.replicas // engine.parallelism.replicas
 
 
 def require_carried(model: Model, exponents: Array, opinion: Opinion, count: int) -> None:
     """That the first `count` vectors of a delay equation stay above the history's noise."""
-    if (is_lost := in_the_noise(model, exponents[None], opinion)[0])[:count].any():
+    if (
+        history_of(model)
+        and (is_lost := in_the_noise(model, exponents[None], opinion)[0])[:count].any()
+    ):
         raise TooDeep.of_history(model.name, int(np.argmax(is_lost)))
 
 
@@ -175,17 +189,17 @@ def in_the_noise(model: Model, exponents: Array, opinion: Opinion) -> Array:
 
 
 def _compare(engine: Engine, intervals: int, differences: Array) -> None:
-    finer_model = _finer_model(engine)
+    finer_model, finer_steps = _finer_model(engine), _finer_steps(engine.stepping)
     for of_steps, of_grid in differences.swapaxes(0, 1):
         grid = engine.grid._replace(done=engine.done)
-        twins = [_twin(engine, _finer_steps(engine.stepping), grid)]
+        twins = [_twin(engine, finer_steps, grid)]
         twins += [_twin_on_grid(engine, finer_model, grid)] if finer_model else []
         own = _growth(engine, intervals)
         for found, twin in zip((of_steps, of_grid), twins, strict=False):
             other = _growth(twin, intervals)
-            change = np.where(np.isfinite(change := other.logs - own.logs), change, 0.0)
+            change = finite_or_zero(other.logs - own.logs)
             # A stiff step admits to its doubt, which the error bars hold already.
-            found[...] = np.sign(change) * (np.abs(change) - own.doubt - other.doubt).clip(0)
+            np.copysign(np.maximum(np.abs(change) - own.doubt - other.doubt, 0), change, out=found)
 
 
 def _growth(engine: Engine, intervals: int) -> Growth:
@@ -212,7 +226,7 @@ def _finer_model(engine: Engine) -> Model | None:
     """None where a finer grid has nothing to add, which saves compiling for it."""
     if not (finer := grids.on_finer_grid(engine.model, 2)):
         return None
-    at = float(np.max(engine.now)), engine.states[0], engine.frames[0]
+    at = largest(engine.now), engine.states[0], engine.frames[0]
     return finer if grids.aliasing(engine.model, finer, *at) > _SMOOTH else None
 
 

@@ -1,28 +1,42 @@
 """Initial states and arbitrary frames, drawn from a seed."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from covlyap.arrays import Array
 from covlyap.model.geometry import onto_invariants
 from covlyap.model.history import history_of, present, shifted
-from covlyap.model.inputs.queries import is_perturbed
+from covlyap.model.inputs.queries import is_perturbed, is_response
 from covlyap.model.model import Model
 from covlyap.model.points import taking
 
 _REPLICA_SPREAD = 1e-3
+_KEPT_FLOATS = 300_000
 
 
 def random_frames(
     replicas: int, dimension: int, count: int, seed: int, direction: int = 1
 ) -> Array:
     """(replicas, D, k). Each direction of time has a stream of its own."""
-    rng = np.random.default_rng([seed, 1 + direction])
-    return np.linalg.qr(rng.normal(size=(replicas, dimension, count)))[0]
+    is_small = replicas * dimension * count <= _KEPT_FLOATS
+    return (_kept_frames if is_small else _drawn)(
+        (replicas, dimension, count), seed, direction
+    ).copy()
+
+
+def _drawn(shape: tuple[int, int, int], seed: int, direction: int) -> Array:
+    return np.linalg.qr(np.random.default_rng([seed, 1 + direction]).normal(size=shape))[0]
+
+
+_kept_frames = lru_cache(maxsize=4)(_drawn)  # the pilot run and the run start from the same
 
 
 def first_frames(model: Model, replicas: int, count: int, seed: int, direction: int = 1) -> Array:
     """Random ones. Those of a delay equation are smooth, so that steps can follow them."""
     if not (history := history_of(model)):
+        if not is_response(model):
+            return random_frames(replicas, model.dimension, count, seed, direction)
         frames, rows = np.zeros((replicas, model.dimension, count)), is_perturbed(model)
         frames[:, rows] = random_frames(replicas, int(rows.sum()), count, seed, direction)
         return frames

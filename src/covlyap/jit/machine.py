@@ -10,17 +10,15 @@ from covlyap.arrays import Array
 WIDTH = 4
 MOST_THREADS = 64  # that share one call
 _ALIGNMENT = 64
+_word_at = ctypes.c_size_t.from_address
 
 
 def aligned(*shape: int) -> Array:
     """An uninitialised array on cache lines of its own."""
-    size = math.prod(shape)
-    buffer = np.empty(size + _ALIGNMENT // 4)
+    buffer = np.empty(math.prod(shape) + _ALIGNMENT // 4)
     return np.ndarray(shape, float, buffer, -address_of(buffer) % _ALIGNMENT)
 
 
 def address_of(array: Array) -> int:
-    try:  # which is several times faster
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
-    except (TypeError, ValueError):  # read-only, strided or empty
-        return int(array.ctypes.data)
+    """What the macro PyArray_DATA reads. `array.ctypes.data` takes ten times as long."""
+    return _word_at(id(array) + object.__basicsize__).value

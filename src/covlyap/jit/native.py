@@ -2,7 +2,7 @@
 
 import ctypes
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import nullcontext
 from functools import cache
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ from covlyap.jit.target import ENTRY, target, target_machine
 if TYPE_CHECKING:
     from covlyap.jit.compiler import Source
 
-_loaded: dict[str, "Native"] = {}
+_loaded: dict[Hashable, "Native"] = {}
 _loading = threading.Lock()
 
 
@@ -37,14 +37,13 @@ class Native:
     def __call__(self, integers: Sequence[int], arrays: Sequence[Array], threads: int = 1) -> None:
         """The arrays must be C-contiguous and of the sizes that the loop expects."""
         scratch = aligned(threads * self.scratch + 8)
-        pointers = [*map(address_of, (*arrays, scratch))]
-        function = _prototype(len(integers), len(pointers))(self._address)
+        function = _function(self._address, len(integers) + len(arrays) + 1)
         with self._setting():
-            function(*map(int, integers), *pointers)
+            function(*map(int, integers), *map(address_of, arrays), address_of(scratch))
 
 
-def load(description: str, source: Callable[[], "Source"]) -> Native:
-    """The loop that `description` identifies. Only a miss calls `source`."""
+def load(description: Hashable, source: Callable[[], "Source"]) -> Native:
+    """The loop that `description`, and its text, identifies. Only a miss calls `source`."""
 
     def build() -> bytes:
         from covlyap.jit.compiler import object_code
@@ -53,12 +52,12 @@ def load(description: str, source: Callable[[], "Source"]) -> Native:
         return int(loop.scratch).to_bytes(8, "little") + object_code(loop)
 
     with _loading:
-        if description not in _loaded:
+        if not (loop := _loaded.get(description)):
             data = cached_bytes(f"{description} {target()} {llvmlite.__version__}", build)
-            _loaded[description] = Native(data[8:], int.from_bytes(data[:8], "little"))
-        return _loaded[description]
+            loop = _loaded[description] = Native(data[8:], int.from_bytes(data[:8], "little"))
+        return loop
 
 
 @cache
-def _prototype(integers: int, pointers: int) -> Callable[[int], Callable[..., None]]:
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_ssize_t] * integers, *[ctypes.c_void_p] * pointers)
+def _function(address: int, words: int) -> Callable[..., None]:
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * words)(address)

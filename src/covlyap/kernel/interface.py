@@ -3,6 +3,7 @@
 # The defaults of `Job` are ints, since only Python leaves fields out.
 # mypy: disable-error-code="assignment"
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Generic, NamedTuple, TypeVar
@@ -38,13 +39,13 @@ class Blueprint:
     inputs: Slots | None = None
 
     @property
-    def key(self) -> str:
+    def key(self) -> Hashable:
         parts = self.method, self.layout, self.wrapping, self.parameters, self.slides, self.pooled
         band = self.band and (digest(self.band.order).hex(), self.band.reach)
         sliding = None
         if self.slides and isinstance(self.right_side, ArrayEquations):  # whose tables shape it
             sliding = self.right_side.between_switches(True).fingerprint
-        return f"{self.right_side.fingerprint} {parts} {self.inputs} {band} {sliding}"
+        return self.right_side.fingerprint, parts, self.inputs, band, sliding
 
     @property
     def band(self) -> Band | None:

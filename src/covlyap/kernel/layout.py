@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,12 +29,12 @@ class Layout:
     def columns_per_pack(self) -> int:
         return 1 if self.ensemble else WIDTH
 
-    @property
+    @cached_property
     def packs(self) -> int:
         """SIMD vectors in one row of the frame."""
         return self.panel * math.ceil(self.count / self.columns_per_pack / self.panel)
 
-    @property
+    @cached_property
     def columns(self) -> int:
         return self.packs * self.columns_per_pack
 
@@ -48,24 +49,31 @@ class Layout:
         lanes = self.replicas_per_group
         return aligned(math.ceil(replicas / lanes), *shape, lanes)
 
-    def pack(self, values: Array) -> Array:
-        """(replicas, ...) as (groups, ..., lanes). Spare lanes repeat the last replica."""
-        packed = self.allocate(*values.shape)
+    def pack(self, values: Array, width: int = 0) -> Array:
+        """(replicas, ...) as (groups, ..., lanes), with zeros up to a `width` of the last axis."""
+        packed = self.allocate(*values.shape[:-1], width or values.shape[-1])
+        self.fill(packed, values)
+        return packed
+
+    def fill(self, packed: Array, values: Array) -> None:
+        """`pack` in place. Spare lanes repeat the last replica."""
+        width = values.shape[-1]
+        if width < packed.shape[-2]:
+            packed[..., width:, :] = 0.0
         if not self.ensemble:
-            packed[..., 0] = values
-            return packed
-        lanes = _lanes_second(packed)
-        if spare := -len(values) % self.replicas_per_group:
+            packed[..., :width, 0] = values
+            return
+        lanes = _lanes_second(packed)[..., :width]
+        if spare := -len(values) % WIDTH:
             values = np.concatenate([values, values[-1:].repeat(spare, axis=0)])
         lanes[...] = values.reshape(lanes.shape)
-        return packed
 
 
 def unpack(packed: Array, replicas: int) -> Array:
     """(groups, ..., lanes) as (replicas, ...), without a copy where that is possible."""
-    groups, *shape, lanes = packed.shape
-    if lanes == 1:
+    if packed.shape[-1] == 1:
         return packed[..., 0]
+    groups, *shape, lanes = packed.shape
     return _lanes_second(packed).reshape(groups * lanes, *shape)[:replicas]
 
 

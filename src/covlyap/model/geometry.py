@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covlyap.arrays import Array
+from covlyap.arrays import Array, largest_sizes
 from covlyap.errors import CovlyapError, Diverged
 from covlyap.formulas.expression import Expr
 from covlyap.formulas.structure import angle_variables
@@ -134,7 +134,7 @@ def linear_part(model: Model) -> LinearPart | None:
 
 
 def block_sizes(model: Model) -> list[int]:
-    return [math.prod(shape) for shape in shapes(model).values()]
+    return [*map(math.prod, shapes(model).values())]
 
 
 def couplings(model: Model, time: Array | float, states: Array) -> Array:
@@ -155,7 +155,9 @@ def couplings(model: Model, time: Array | float, states: Array) -> Array:
 
 def largest_in_blocks(model: Model, values: Array) -> Array:
     """(..., variables) from (..., D)."""
-    return np.maximum.reduceat(values, np.cumsum([0, *block_sizes(model)[:-1]]), axis=-1)
+    if len(sizes := block_sizes(model)) == values.shape[-1]:
+        return values
+    return np.maximum.reduceat(values, np.cumsum([0, *sizes[:-1]]), axis=-1)
 
 
 def band(model: Model) -> Band | None:
@@ -213,8 +215,8 @@ def angles(model: Model) -> Array:
     return found | (periods > 0)
 
 
-def has_invariants(model: Model) -> bool:
-    return bool(model._system.invariants)
+def invariant_names(model: Model) -> list[str]:
+    return list(model._system.invariants)
 
 
 def certain_zeros(model: Model, is_autonomous: Array) -> Array:
@@ -255,7 +257,7 @@ def watching(model: Model, surface: Expr) -> Model:
 def separation(model: Model, a: Array, b: Array) -> Array:
     """a - b, the short way round in variables that wrap."""
     periods, difference = model._system.periods, a - b
-    if not periods.any():
+    if not np.count_nonzero(periods):
         return difference
     return difference - periods * np.round(difference / np.where(periods > 0, periods, np.inf))
 
@@ -266,9 +268,7 @@ def sizes(model: Model, states: Array, units: Array | None = None, floor: float 
     In `units`, none is less than `floor` times the largest.
     """
     units = np.ones(model.dimension) if units is None else units
-    largest = np.maximum(
-        np.abs(states).reshape(-1, model.dimension).max(axis=0), model._system.periods
-    )
+    largest = np.maximum(largest_sizes(states.reshape(-1, model.dimension)), model._system.periods)
     return largest + floor * units * (largest / units).max() + 1e-200
 
 
@@ -314,7 +314,7 @@ def _gradients(model: Model, states: Array) -> Array:
 
 def caveats(model: Model) -> list[str]:
     """What a user must know about any exponent of this model."""
-    if model.kind == "map" or has_jumps(model):  # the second locates its wraps too
+    if not wraps(model) or model.kind == "map" or has_jumps(model):  # the last locates its wraps
         return []
     notes = []
     periods = model._system.periods
@@ -354,8 +354,7 @@ def divergence_error(model: Model, time: float, step_was_given: bool) -> Diverge
 
 def drift(model: Model, times: Array, states: Array) -> dict[str, float]:
     """Each invariant's largest distance from its initial value, over states (n, replicas, D)."""
-    times = np.append(0.0, np.repeat(times, states.shape[1]))
-    found = invariants(
-        model, times, np.vstack([model.initial, states.reshape(-1, model.dimension)])
-    )
+    times = np.concatenate([[0.0], times.repeat(states.shape[1])])
+    states = np.concatenate([model.initial[None], states.reshape(-1, model.dimension)])
+    found = invariants(model, times, states)
     return {name: float(np.abs(values - values[0]).max()) for name, values in found.items()}

@@ -113,13 +113,13 @@ def record_length(model: Model) -> float:
 def is_perturbed(model: Model) -> Array:
     """(D): all but the variables of the drive."""
     if not (drive := model._description["drive"]):
-        return np.ones(model.dimension, dtype=bool)
+        return ~np.zeros(model.dimension, dtype=bool)
     shapes = model._system.shapes
     return np.repeat([x not in drive for x in shapes], [*map(math.prod, shapes.values())])
 
 
 def exponent_count(model: Model) -> int:
-    return int(is_perturbed(model).sum())
+    return int(np.count_nonzero(is_perturbed(model)))
 
 
 def first_of(model: Model, *sections: str) -> str | None:
