@@ -306,8 +306,8 @@ class AdaptiveEngine(Engine):
         largest = max(OPERATIONS_PER_CALL * 4 / cost, _FEWEST_ATTEMPTS)
         largest = min(largest, max(self.most_steps / 4, 200))
         slow, spent = _SLOW * expected + _FEWEST_ATTEMPTS, 0
-        portion = most or int(min(1.5 * expected + 200 if is_traced else slow, largest))
-        while True:
+        usual = int(min(1.5 * expected + 200 if is_traced else slow, most or largest))
+        while portion := min(usual, most - spent) if most else usual:
             before = clock.copy(), self._memory.state.copy()
             yield portion
             if self._has_provided():
@@ -319,9 +319,7 @@ class AdaptiveEngine(Engine):
                 return
             is_open, spent = self._clock[:, rows.DONE] < job.last, spent + portion
             self._require_progress(is_open & self._is_stuck(*before, portion))
-            if most:
-                return
-            if spent >= slow:
+            if spent >= slow and not most:
                 self._crawling(int(np.argmax(is_open)), spent * cost, spent / expected)
                 slow *= 4
 

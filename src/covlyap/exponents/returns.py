@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covlyap.arrays import Array, largest_sizes
+from covlyap.arrays import Array, finite_or_zero, largest_sizes
 from covlyap.engine.base import Grid
 from covlyap.errors import RunFailure
 from covlyap.exponents.motion import ROUNDING, Motion
@@ -17,6 +17,7 @@ from covlyap.model.points import has_points
 _FEWEST_STEPS, _MOST_STEPS, _MOST_FLOATS = 1200, 50_000, 1_000_000
 _NEARLY_CLOSED = 1e-3
 _ACCURACY = 1e-10
+_SETTLED = 0.1  # of a distance: so much of it may lie along the flow
 
 
 class Returns(NamedTuple):
@@ -66,7 +67,7 @@ def _follow(motion: Motion, rows: Array, steps: int, found: Returns) -> None:
         turns = (times - motion.now) / geometry.iteration_time(motion.model)
     else:
         speeds = geometry.field(motion.model, motion.now, motion.states)
-        ahead = np.einsum("nd,nd->n", offsets, (speeds / motion.scale)[owners])
+        ahead = np.einsum("nd,nd->n", offsets, (speeds / motion.scale).take(owners, axis=0))
         is_near = is_step & (_largest(offsets[:-1]) < 2 * strides)
         (passes,) = np.nonzero((ahead[:-1] < 0) & (ahead[1:] >= 0) & is_near)
         owners, share = owners[passes], ahead[passes] / (ahead[passes] - ahead[passes + 1])
@@ -91,7 +92,9 @@ def _nearest(
         offsets = _offsets(motion, owners, engine.states)
         velocity = geometry.field(before.model, times + spans, engine.states) / scale
         late = (offsets * velocity).sum(axis=1) / (velocity**2).sum(axis=1)
-        spans = np.clip(spans - np.nan_to_num(late), 1e-12 * steps, 2 * steps)
+        if (_largest(late[:, None] * velocity) < _SETTLED * _largest(offsets)).all():
+            break
+        spans = (spans - finite_or_zero(late)).clip(1e-12 * steps, 2 * steps)
     return times + spans, offsets
 
 

@@ -23,13 +23,14 @@ class Checkpoint:
 
     def __init__(self, path: PathLike | None = None, source: Metadata | None = None) -> None:
         self.path = None if path is None else Path(path)
+        if not self.path:
+            return
         request = json.dumps([plain(source), __version__], sort_keys=True)
         self._source = (source or {}) | {"request": hashlib.sha256(request.encode()).hexdigest()}
         name = "COVLYAP_CHECKPOINT_SECONDS"
         self._seconds = number(os.environ.get(name, 30), name)
         self._saved_at = time.monotonic()
-        if self.path:
-            require_writable(self.path)
+        require_writable(self.path)
 
     def attempt(self, number: int) -> "Checkpoint":
         """A checkpoint of its own for a run that starts over with other settings."""

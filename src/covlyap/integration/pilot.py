@@ -73,7 +73,7 @@ class Pilot(NamedTuple):
 
 class _Stage(NamedTuple):
     path: Path
-    frame: Array
+    frame: Array  # as the last step left it
     rates: Array  # the exponents along it
     crowding: float = 1.0
     slides: bool = False
@@ -255,7 +255,8 @@ class _Stages:
     def _stage(self, stepping: Stepping, before: _Stage, attempts: int) -> _Stage:
         start = before.path.times[-1]
         grid = Grid(min(self.end - start, _MOST_GROWTH * stepping.dt), start)
-        ends = before.path.states[-1:], before.frame
+        frame = np.linalg.qr(before.frame)[0] if len(before.path.times) > 1 else before.frame
+        ends = before.path.states[-1:], frame
         engine = start_engine(self.model, stepping, grid, *ends, Parallelism(threads=self.threads))
         path = engine.path(1, attempts)
         if len(path.times) == 1:  # every attempt failed, so the step is far shorter than we thought
@@ -263,12 +264,11 @@ class _Stages:
                 replace(stepping, dt=stepping.dt * 0.2**attempts), before, 4 * attempts
             )
         rates = engine.take_growth().logs[0] / max(path.times[-1] - start, 1e-300)
-        frame = np.linalg.qr(engine.frames)[0]
         crowding = (
             engine.crossings / len(path.times) * geometry.sites(self.model) / _STEPS_PER_CROSSING
         )
         return _Stage(
-            path, frame, finite_or_zero(rates), max(crowding, 1.0), engine.blueprint.slides
+            path, engine.frames, finite_or_zero(rates), max(crowding, 1.0), engine.blueprint.slides
         )
 
 
