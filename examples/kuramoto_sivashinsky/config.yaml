@@ -1,5 +1,5 @@
-# Physical and isolated modes of the Kuramoto-Sivashinsky equation, after Yang, Takeuchi, Ginelli,
-# Chaté and Radons, Phys. Rev. Lett. 102, 074102 (2009). Figure 15 shows the split.
+# Physical and isolated modes of the Kuramoto-Sivashinsky equation, after Takeuchi, Yang, Ginelli,
+# Radons and Chaté (2011), arXiv:1107.2567. Figure 15 shows the split.
 model: kuramoto_sivashinsky
 parameters: {L: 96, N: 256}
 

@@ -1,6 +1,6 @@
 """How hyperbolic and how localised all of the vectors are, from samples along a long run.
 
-See Yang, Takeuchi, Ginelli, Chaté and Radons, Phys. Rev. Lett. 102, 074102 (2009).
+See Takeuchi, Yang, Ginelli, Radons and Chaté (2011), arXiv:1107.2567.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The differential equations of an orthonormal frame (Goldhirsch et al., Physica D 27, 311, 1987).
+"""The differential equations of an orthonormal frame, after Goldhirsch, Sulem and Orszag.
 
 This shares no code with the main loop, whose frames it is there to check.
 """
