@@ -108,18 +108,29 @@ def call(function: Value, *arguments: Index | Pointer) -> None:
     emitter().builder.call(function, values)
 
 
-def routine(write: Callable[..., None], arguments: list[ir.Type], inline: bool) -> Value:
-    """A function of the module, for `call`. No two of its pointers may overlap."""
+def function(
+    write: Callable[..., None],
+    arguments: list[ir.Type],
+    inline: bool = False,
+    emitter_of: Callable[[ir.IRBuilder], Emitter] = Emitter,
+) -> Value:
+    """A function of the module, for `call`."""
     module = emitter().builder.module
     signature = ir.FunctionType(ir.VoidType(), arguments)
-    function = ir.Function(module, signature, module.get_unique_name(write.__name__))
-    function.linkage = "internal"
-    function.attributes.add("alwaysinline" if inline else "noinline")
-    for argument in function.args:
+    made = ir.Function(module, signature, module.get_unique_name(write.__name__))
+    made.linkage = "internal"
+    made.attributes.add("alwaysinline" if inline else "noinline")
+    define(made, write, emitter_of)
+    return made
+
+
+def routine(write: Callable[..., None], arguments: list[ir.Type], inline: bool) -> Value:
+    """A `function` of which no two pointers overlap."""
+    made = function(write, arguments, inline)
+    for argument in made.args:
         if argument.type.is_pointer:
             argument.add_attribute("noalias")
-    define(function, write)
-    return function
+    return made
 
 
 def written_once(compute: Callable[[Number], Number], x: Number) -> Number:

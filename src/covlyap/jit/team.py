@@ -11,11 +11,11 @@ from llvmlite import ir
 from covlyap.jit.emitter import INDEX, VECTOR, Emitter, Value, emitter
 from covlyap.jit.external import INT, c_call
 from covlyap.jit.machine import MOST_THREADS
-from covlyap.jit.statements import as_long_as, call, define, each, local, variable, when
-from covlyap.jit.tracing import Number, Pointer
+from covlyap.jit.statements import as_long_as, call, each, function, local, variable, when
+from covlyap.jit.tracing import Index, Number, Pointer, typed
 
 # The board that the threads share.
-_OPEN, _FINISHED, _WORK, _CAPTURED, _NUMBERED = _BOARD = range(5)
+_OPEN, _FINISHED, _WORK, _CAPTURED, _NUMBERED, _BELOW, _ABOVE = _BOARD = range(7)
 _DISMISSED = -1  # in place of the number of open tasks
 _MOST_CAPTURED = 64
 _IDLE_TURNS, _NAP = 5000, 100  # a few milliseconds; microseconds
@@ -35,10 +35,11 @@ class Team:
         """work(thread, task) for each task. It may use any value of its caller."""
         board, captured = self._board, local(VECTOR, _MOST_CAPTURED)
         worker = partial(_Worker, parent=emitter(), captured=captured.value)
-        function = _function(lambda _, *numbers: work(*numbers), _TASK, worker)
+        task = function(lambda _, *numbers: work(*numbers), _TASK, emitter_of=worker)
         self._grow_to(threads)
-        addresses = (emitter().builder.ptrtoint(x, INDEX) for x in (function, captured.value))
-        board.store([_FINISHED, _WORK, _CAPTURED], [0, *map(Number, addresses)])
+        addresses = (emitter().builder.ptrtoint(x, INDEX) for x in (task, captured.value))
+        board.store([_WORK, _CAPTURED], [*map(Number, addresses)])
+        board.store([_FINISHED, _BELOW, _ABOVE], [0, -1, tasks])
         _publish(board + _OPEN, tasks)
         with as_long_as(lambda: _seen(board + _OPEN) > 0):
             _try_a_task(board, Number(INDEX(0)))
@@ -54,7 +55,7 @@ class Team:
 
     def _grow_to(self, threads: Number) -> None:
         """As far as the system allows. The tasks get done by whoever is there."""
-        self._serve = self._serve or _function(_serve, [INDEX.as_pointer()])
+        self._serve = self._serve or function(_serve, [INDEX.as_pointer()])
         for _ in each(threads, self._size[0]):
             places = [(self._handles + self._size[0]).value, _NULL, self._serve, self._board.value]
             with when(c_call("pthread_create", INT, places).equals(Number(INT(0)))):
@@ -81,8 +82,14 @@ def _try_a_task(board: Pointer, thread: Number) -> None:
         with when(Number(builder.extract_value(claim, 1))):
             kind = ir.FunctionType(ir.VoidType(), _TASK).as_pointer()
             captured = Pointer(builder.inttoptr(board[_CAPTURED].value, _TASK[0]))
-            call(builder.inttoptr(board[_WORK].value, kind), captured, thread, left - 1)
+            call(builder.inttoptr(board[_WORK].value, kind), captured, thread, _next(board, thread))
             _increased(board + _FINISHED)
+
+
+def _next(board: Pointer, thread: Number) -> Number:
+    """Threads come from both ends, so that each finds its data in its own cache again."""
+    is_odd = thread & 1
+    return _increased(board + (_BELOW + is_odd), 1 - 2 * is_odd)
 
 
 def _seen(place: Pointer) -> Number:
@@ -93,21 +100,9 @@ def _publish(place: Pointer, number: int) -> None:
     emitter().builder.store_atomic(INDEX(number), place.value, "release", 8)
 
 
-def _increased(place: Pointer) -> Number:
-    return Number(emitter().builder.atomic_rmw("add", place.value, INDEX(1), "seq_cst")) + 1
-
-
-def _function(
-    write: Callable[..., None],
-    arguments: list[ir.Type],
-    emitter_of: Callable[[ir.IRBuilder], Emitter] = Emitter,
-) -> Value:
-    module, signature = emitter().builder.module, ir.FunctionType(ir.VoidType(), arguments)
-    function = ir.Function(module, signature, module.get_unique_name("worker"))
-    function.linkage = "internal"
-    function.attributes.add("noinline")
-    define(function, write, emitter_of)
-    return function
+def _increased(place: Pointer, by: Index = 1) -> Number:
+    step = typed(by, INDEX).value
+    return Number(emitter().builder.atomic_rmw("add", place.value, step, "seq_cst")) + by
 
 
 class _Worker(Emitter):

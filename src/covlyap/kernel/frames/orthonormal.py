@@ -1,14 +1,17 @@
 """Modified Gram-Schmidt on whole packs of columns, the same for both layouts.
 
-A large frame goes to LAPACK first.
+A large frame tries the faster cholesky_qr.py first.
 """
+
+from functools import partial
 
 from covlyap.jit.emitter import DOUBLE, VECTOR
 from covlyap.jit.lanes import lane_numbers, lane_of, lane_sum
 from covlyap.jit.machine import WIDTH
 from covlyap.jit.statements import each, total, when
 from covlyap.jit.tracing import Index, Number, Pointer, elementary, larger, smaller, where
-from covlyap.kernel.frames.cholesky_qr import cholesky_qr, multiply_in_blocks
+from covlyap.kernel.frames.bands import for_each_row
+from covlyap.kernel.frames.cholesky_qr import cholesky_qr, multiply_in_strips
 from covlyap.kernel.frames.growth import BITS, DEAD_BELOW, HEALTH, PRODUCT, RESCALE, RESCALE_BITS
 from covlyap.kernel.group import Group
 
@@ -26,14 +29,13 @@ def orthonormalise(group: Group, r: Pointer, due: Number | bool = True, size: fl
             for pack in each(layout.packs, layout.count // WIDTH):
                 frame[i, pack] = where(group.is_column(pack), frame[i, pack], 0.0)
     _rescale(group, group.memory.units + layout.dimension)
-    frame_square = total((_overlap(group, None, pack) for pack in group.each(layout.packs)), VECTOR)
-    frame_square = frame_square if layout.ensemble else lane_sum(frame_square)
-    frame_square = larger(frame_square, size) if size else frame_square
     r = r.rows(layout.packs)
     if not layout.is_blocked:
-        _gram_schmidt(group, r, due, frame_square)
+        squares = total((_overlap(group, None, pack) for pack in group.each(layout.packs)), VECTOR)
+        frame_square = squares if layout.ensemble else lane_sum(squares)
+        _gram_schmidt(group, r, due, larger(frame_square, size) if size else frame_square)
     else:
-        is_done = cholesky_qr(group, r, frame_square * DEAD_BELOW**2)
+        is_done, frame_square = cholesky_qr(group, r, size)
         with when(~is_done):
             _gram_schmidt(group, r, due, frame_square)
         with when(is_done):
@@ -73,11 +75,11 @@ def _gram_schmidt(group: Group, r: Pointer, due: Number | bool, frame_square: Nu
 
 def multiply_triangles(group: Group, later: Pointer, product: Pointer) -> None:
     """`product` becomes later @ product. Both are laid out like R."""
-    if group.layout.is_blocked:
-        multiply_in_blocks(group, later, product)
-        return
     count, packs = group.layout.count, group.layout.packs
     later, product = later.rows(packs), product.rows(packs)
+    if group.layout.is_blocked:
+        multiply_in_strips(group, partial(_entry, group, later), product)
+        return
     for i in group.each(count):
         for pack in group.each(packs):
             terms = (_entry(group, later, i, m) * product[m, pack] for m in group.each(count, i))
@@ -131,7 +133,11 @@ def _numbers(group: Group, pack: Index) -> Index:
 
 def _rescale(group: Group, factors: Pointer) -> None:
     frame = group.memory.frame.rows(group.layout.packs)
+
+    def scale(i: Index) -> None:
+        factor = factors[i]
+        for pack in group.each(group.layout.packs):
+            frame[i, pack] *= factor
+
     with when(group.job.rescaled > 0):
-        for i in group.each(group.layout.dimension):
-            for pack in group.each(group.layout.packs):
-                frame[i, pack] *= factors[i]
+        for_each_row(group, scale)

@@ -1,7 +1,6 @@
 """Expressions of flat arrays as loops. Only what a linear operator needs whole is stored."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import product
 from typing import NamedTuple
 
 from covlyap.formulas.expression import Expr, postorder
@@ -11,12 +10,13 @@ from covlyap.jit.graph import Graph
 from covlyap.jit.lanes import with_lane
 from covlyap.jit.machine import WIDTH
 from covlyap.jit.statements import each, local
+from covlyap.jit.tile import MOST_SUMS, Tile
 from covlyap.jit.tracing import Index, Number, Pointer, smaller, typed
 from covlyap.kernel.right_side.fourier import Complex, Transform
 from covlyap.model.arrays.equations import ArrayEquations
 from covlyap.model.arrays.operators import Dense, Gather, Operator, Segments
 
-_ACCUMULATORS, _MOST_ROWS = 12, 8  # of a tile of a matrix product, which stays in registers
+_MOST_ROWS = 8  # of a tile of a matrix product
 
 
 class Output(NamedTuple):
@@ -169,19 +169,12 @@ class ArrayLoops:
             blas("dgemv", "T", inner, rows, 1.0, matrix, inner, x, 1, 0.0, y, 1)
             return
         # A panel is laid out as BLAS would first have to pack it, so this is faster than dgemm.
-        height = min(_ACCUMULATORS // panel, _MOST_ROWS, rows)
-        tile, sums = (
-            [*product(range(height), range(panel))],
-            local(VECTOR, height * panel).rows(panel),
-        )
+        height = min(MOST_SUMS // panel, _MOST_ROWS, rows)
         for n in each(-(-rows // height)):
             first = smaller(n * height, rows - height)
-            own = (matrix + first * inner).rows(inner)
-            sums.store(tile, [0.0] * len(tile))
-            for k in each(inner):  # unrolled, it would run out of registers
-                for i, pack in tile:
-                    sums[i, pack] += own[i, k] * x[k * panel + pack]
-            (y + first * panel).rows(panel).store(tile, [sums[place] for place in tile])
+            own, tile = (matrix + first * inner).rows(inner), Tile(height, panel)
+            tile.add(lambda i, k: own[i, k], x.rows(panel), inner)  # noqa: B023 (called at once)
+            tile.store((y + first * panel).rows(panel))
 
     def _filter(self, operator: Operator, symbol: Pointer, x: Pointer, y: Pointer) -> None:
         transform = Transform(operator.size, self.spare)
