@@ -31,8 +31,11 @@ from covlyap.model.equations import Equations
 
 _TO_SERIES = np.linalg.inv(legendre.legvander(2 * LOBATTO - 1, NODES - 1))
 _INTEGRALS = legendre.legval(2 * LOBATTO - 1, legendre.legint(_TO_SERIES, lbnd=-1, scl=0.5)).T
+# The nodes are symmetric, so sums and differences of mirrored slopes halve the multiplications.
+_HALF, _CENTRED = NODES // 2, _INTEGRALS - _INTEGRALS[-1] / 2
+_OF_SUMS, _OF_DIFFERENCES = ((_CENTRED + x * _CENTRED[:, ::-1])[:, :_HALF] / 2 for x in (1, -1))
 # The slope's last two Legendre terms tell what the polynomial of the values lacks.
-_TAILS = _TO_SERIES[-2:] * np.array([[0.1], [1.0]]) / (2 * NODES - 1)
+_TAILS = _TO_SERIES[-2:, :_HALF] * np.array([[0.1], [1.0]]) / (2 * NODES - 1)
 _USUAL_ITERATIONS, _MOST_ITERATIONS, _CONVERGED = 13, 40, 0.3
 _WIDE, _NARROW = 1e3, 20.0  # the spread of R's diagonal, beyond which QR comes sooner or later
 # The kink at the start returns through each of many links. Following all would take a thousand
@@ -186,6 +189,8 @@ class CollocationMethod(Method):
         for i in past.variables():
             values[0, i] = past.head(i, pack)[0]
 
+        oldest = past.values(past.number(ring.OLDEST), pack)
+
         def goes_on() -> Number:
             limit = where(rounds[0] < _MOST_ITERATIONS, _CONVERGED, np.inf)
             return change[0] > where(rounds[0] < fewest, -1.0, limit)
@@ -193,6 +198,8 @@ class CollocationMethod(Method):
         rounds[0], change[0], reach[0] = 0, 1.0, 0.0
         with as_long_as(goes_on):
             for n in each(NODES, where(rounds[0] > 0, 1, 0)):
+                for i in past.variables():
+                    points[n, i] = values[n, i]
                 self._find_slope(n, pack, points + n * width, slopes + n * past.size, rounds[0] < 1)
                 with when(n < 1):  # Euler's guess stays on the side of a kink that it sets out for
                     for i in past.variables():
@@ -209,8 +216,9 @@ class CollocationMethod(Method):
                     allowed = self.accuracy * size + noise + noise_floor(group, i * past.lag_count)
                 else:  # a vector's recent part may be far smaller than its older one
                     reach[0], older = larger(reach[0], size / unit), typed(unit, VECTOR)
-                    oldest = past.values(past.number(ring.OLDEST), pack)[0, i]
-                    older = larger(older, abs(points[0, past.size + i] if past.copies else oldest))
+                    older = larger(
+                        older, abs(points[0, past.size + i] if past.copies else oldest[0, i])
+                    )
                     allowed = self.accuracy * larger(size, before * unit) + NOISE * older
                 change[0] = larger(change[0], moved * (weight := 1.0 / allowed))
                 error[0] = larger(error[0], lacking * weight) + 0.0 * values[NODES - 1, i]
@@ -224,8 +232,6 @@ class CollocationMethod(Method):
         self, n: Number, pack: Index | None, point: Pointer, slope: Pointer, is_first: Number
     ) -> None:
         past, group, saved = self.past, self.group, self.saved + n * self.group.field.coefficients
-        for i in past.variables():
-            point[i] = past.values(self.own, pack)[n, i]
         for j, pairs in past.lookups(where(is_first, past.links, self.recent[n])):
             with when(is_first | self.places[n, j].equals(self.own)):
                 values, weights = past.values(self.places[n, j], pack), self._weights(n, j)
@@ -246,14 +252,26 @@ class CollocationMethod(Method):
         self, values: Pointer, slopes: Pointer, i: Index
     ) -> tuple[Number, Number, Number]:
         """One variable. It returns how far that has moved, its error, and its size."""
-        rises = [(self.dt * slopes[n, i]).rounded() for n in range(NODES)]
+        pairs = [(slopes[n, i], slopes[NODES - 1 - n, i]) for n in range(_HALF)]
+        sums, differences = [a + b for a, b in pairs], [a - b for a, b in pairs]
 
-        def weighted(row: Array) -> Number:
-            return reduce(add, (float(x) * rise for x, rise in zip(row, rises, strict=True)))
+        def weighted(row: Array, terms: list[Number]) -> Number:
+            return reduce(
+                add, (float(x) * term for x, term in zip(row, terms, strict=True))
+            ).rounded()
 
-        news = {n: values[0, i] + weighted(_INTEGRALS[n]) for n in range(1, NODES)}
-        watched = NODES // 2, NODES - 1
+        half = weighted(-_OF_SUMS[0], sums)
+        rises = {NODES - 1: half + half}
+        for n in range(1, _HALF):
+            middle, apart = (
+                half + weighted(_OF_DIFFERENCES[n], differences),
+                weighted(_OF_SUMS[n], sums),
+            )
+            rises |= {n: middle + apart, NODES - 1 - n: middle - apart}
+        news = {n: values[0, i] + self.dt * rise for n, rise in rises.items()}
+        watched = _HALF, NODES - 1
         moved = larger(*(abs(news[n] - values[n, i]) for n in watched))
         values.store([(n, i) for n in news], list(news.values()))
         size = reduce(larger, [abs(values[0, i]), *(abs(news[n]) for n in (2, *watched))])
-        return moved, abs(weighted(_TAILS[0])) + abs(weighted(_TAILS[1])), size
+        lacking = abs(weighted(_TAILS[0], sums)) + abs(weighted(_TAILS[1], differences))
+        return moved, abs(self.dt) * lacking, size

@@ -2,15 +2,27 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
+from itertools import product
 from operator import add
 
 import numpy as np
 
 from covlyap.jit.emitter import DOUBLE, INDEX, VECTOR
-from covlyap.jit.lanes import lane_numbers
+from covlyap.jit.lanes import lane_numbers, lane_of
 from covlyap.jit.machine import WIDTH
 from covlyap.jit.statements import as_long_as, each, local, table, total, when
-from covlyap.jit.tracing import Index, Number, Operand, Pointer, as_index, elementary, where
+from covlyap.jit.tile import Tile
+from covlyap.jit.tracing import (
+    Index,
+    Number,
+    Operand,
+    Pointer,
+    as_index,
+    elementary,
+    smaller,
+    typed,
+    where,
+)
 from covlyap.kernel.group import Group
 from covlyap.kernel.methods.ring import (
     CAPACITY,
@@ -156,19 +168,31 @@ class Past:
         """The vectors in the ring, by the R of their samples."""
         layout, rows = self.group.layout, NODES * self.size
         r, entries = r.rows(layout.packs), r.of(DOUBLE).rows(layout.columns)
+        # Within its own pack: what column j does to itself, and to those after it.
+        kept, shares = (self.group.scratch(VECTOR, layout.columns) for _ in range(2))
+        for j in each(layout.columns):
+            last, own = smaller(typed(j, INDEX), layout.count - 1), j // WIDTH
+            is_alive = (entries[last, last] > 0.0) & (last >= j)
+            scale, numbers = (
+                where(is_alive, 1.0 / entries[last, last], 0.0),
+                lane_numbers() + own * WIDTH,
+            )
+            kept[j] = where(numbers.equals(j), scale, 1.0)
+            shares[j] = where(numbers > j, r[last, own] * scale, 0.0)
         for number in self.kept():
-            values = self.values(number, 0)
-            for j in each(layout.count):
-                own, lane = j // WIDTH, j - j // WIDTH * WIDTH
-                scale = where(entries[j, j] > 0.0, 1.0 / entries[j, j], 0.0)
-                for done in each(layout.packs - own):
-                    pack = layout.packs - 1 - done  # its own pack last
-                    numbers = lane_numbers() + pack * WIDTH
-                    share = where(numbers > j, r[j, pack] * scale, 0.0)
-                    kept = where(numbers.equals(j), scale, 1.0)
-                    for i in each(rows):
-                        column = (values + (own * rows + i)).of(DOUBLE)[lane]
-                        values[pack * rows + i] = values[pack * rows + i] * kept - share * column
+            for i in each(self.size):
+                values = self.values(number, 0) + i * NODES
+                for pack in each(layout.packs):
+                    block = (values + pack * rows).rows(1)
+                    tile = Tile(NODES, 1, block)
+                    for before in each(pack):
+                        done = (values + before * rows).of(DOUBLE).rows(WIDTH)
+                        shares_of = (r + (before * WIDTH * layout.packs + pack)).rows(layout.packs)
+                        tile.add(lambda n, j: -done[n, j], shares_of, WIDTH)  # noqa: B023
+                    for lane, n in product(range(min(WIDTH, layout.count)), range(NODES)):
+                        j, column = pack * WIDTH + lane, lane_of(tile.sums[n], lane)
+                        tile.sums[n] = tile.sums[n] * kept[j] - shares[j] * column
+                    tile.store(block)
 
 
 def interpolated(values: Pointer, i: Index, weights: Pointer | Sequence[Number]) -> Number:
