@@ -1,6 +1,5 @@
 """Turn a loop into an object file that needs nothing but the C library."""
 
-import gc
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -33,18 +32,32 @@ def from_writer(
     """The code that write(*arguments) emits."""
     machine, module = target_machine(), ir.Module()
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    was_collecting = gc.isenabled()
-    gc.disable()  # it would go through the growing module again and again, and free nothing
-    try:
-        define(ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), ENTRY), write)
-        parsed = llvm.parse_assembly(str(module))
-        del module  # which the next, small collection then frees
-    finally:
-        if was_collecting:
-            gc.enable()
+    define(ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), ENTRY), write)
+    parsed = llvm.parse_assembly(str(module))
     parsed.verify()
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.slp_vectorization, options.loop_vectorization = False, vectorises
-    passes = llvm.create_pass_builder(machine, options)
-    passes.getModulePassManager().run(parsed, passes)
+    (_optimise if vectorises else _simplify)(parsed, machine)
     return Source(parsed, scratch)
+
+
+def _optimise(module: llvm.ModuleRef, machine: llvm.TargetMachine) -> None:
+    passes = _passes(machine)
+    passes.getModulePassManager().run(module, passes)
+
+
+def _simplify(module: llvm.ModuleRef, machine: llvm.TargetMachine) -> None:
+    """The first half of `_optimise`. The second takes as long, and serves only long arrays."""
+    inlining = llvm.create_new_module_pass_manager()
+    inlining.add_always_inliner_pass()
+    inlining.add_global_dead_code_eliminate_pass()
+    inlining.run(module, _passes(machine))
+    for function in module.functions:
+        if not function.is_declaration:
+            passes = _passes(machine)
+            passes.getFunctionPassManager().run(function, passes)
+
+
+def _passes(machine: llvm.TargetMachine) -> llvm.PassBuilder:
+    """For one run."""
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.slp_vectorization, options.loop_vectorization = False, True
+    return llvm.create_pass_builder(machine, options)

@@ -9,6 +9,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import ArrayLike
 
+from covlyap.jit.builder import Builder
 from covlyap.jit.emitter import DOUBLE, INDEX, Emitter, Value, current_emitter, emitter
 from covlyap.jit.lanes import any_lane
 from covlyap.jit.tracing import Index, Number, Operand, Pointer, typed
@@ -112,7 +113,7 @@ def function(
     write: Callable[..., None],
     arguments: list[ir.Type],
     inline: bool = False,
-    emitter_of: Callable[[ir.IRBuilder], Emitter] = Emitter,
+    emitter_of: Callable[[Builder], Emitter] = Emitter,
 ) -> Value:
     """A function of the module, for `call`."""
     module = emitter().builder.module
@@ -147,7 +148,7 @@ def written_once(compute: Callable[[Number], Number], x: Number) -> Number:
         function = ir.Function(builder.module, ir.FunctionType(kind, [kind]), name)
         function.linkage = "internal"
         function.attributes.add(inlining)
-        token = current_emitter.set(Emitter(own := ir.IRBuilder(function.append_basic_block())))
+        token = current_emitter.set(Emitter(own := Builder(function)))
         try:
             own.ret(compute(Number(function.args[0])).value)
         finally:
@@ -158,10 +159,10 @@ def written_once(compute: Callable[[Number], Number], x: Number) -> Number:
 def define(
     function: ir.Function,
     write: Callable[..., None],
-    emitter_of: Callable[[ir.IRBuilder], Emitter] = Emitter,
+    emitter_of: Callable[[Builder], Emitter] = Emitter,
 ) -> None:
     """Its body is what `write` does with its arguments, as numbers and pointers."""
-    builder = ir.IRBuilder(function.append_basic_block())
+    builder = Builder(function)
     builder.branch(body := function.append_basic_block())
     builder.position_at_end(body)
     token = current_emitter.set(emitter_of(builder))

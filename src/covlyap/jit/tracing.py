@@ -11,9 +11,8 @@ from typing import cast
 
 from llvmlite import ir
 
-from covlyap.jit.emitter import DOUBLE, INDEX, VECTOR, Value, constant, emitter
-
-_MASK = ir.VectorType(ir.IntType(1), VECTOR.count)
+from covlyap.jit.builder import TRUTH, Value, constant
+from covlyap.jit.emitter import DOUBLE, INDEX, VECTOR, emitter
 
 
 def _operator(real: str, integer: str) -> Callable[[Operand, Operand], Number]:
@@ -134,11 +133,13 @@ class Pointer(_Traced):
 def typed(number: Operand, element: ir.Type) -> Number:
     """A Python number, or a narrower `Number`, as one of this type."""
     if not isinstance(number, Number):
-        return Number(constant(element, number if element == INDEX else 1.0 * number))
-    value, emit = number.value, emitter()
-    if value.type == INDEX and element != INDEX:
-        value = emit.builder.sitofp(value, DOUBLE)
-    return number if number.value.type == element else Number(emit.splat(value, element))
+        return Number(constant(element, number))
+    if number._value.type is element or number._value.type == element:
+        return number
+    value, builder = number.value, emitter().builder
+    if value.type == INDEX:
+        value = builder.sitofp(value, DOUBLE)
+    return Number(value if value.type == element else builder.splat(value, element))
 
 
 def where(mask: Number | bool, then: Operand, otherwise: Operand) -> Number:
@@ -150,7 +151,7 @@ def where(mask: Number | bool, then: Operand, otherwise: Operand) -> Number:
 
 def always(truth: bool = True) -> Number:
     """A condition that is known already."""
-    return Number(ir.IntType(1)(truth))
+    return Number(TRUTH(truth))
 
 
 def smaller(a: Operand, b: Operand) -> Number:
@@ -181,7 +182,15 @@ def _is_real(value: Value) -> bool:
 
 
 def _matched(*operands: Operand, least: ir.Type | None = None) -> Sequence[Value]:
-    kinds = [operand.value.type for operand in operands if isinstance(operand, Number)]
-    kinds += [DOUBLE for operand in operands if isinstance(operand, float)] + [least]
-    element = next((kind for kind in (VECTOR, DOUBLE, _MASK) if kind in kinds), kinds[0] or INDEX)
-    return [typed(operand, element).value for operand in operands]
+    """As values of the widest of their types."""
+    element = least
+    for operand in operands:
+        if isinstance(operand, (Number, float)):
+            kind = operand._value.type if isinstance(operand, Number) else DOUBLE
+            if kind is not element and (element is None or _width(kind) > _width(element)):
+                element = kind
+    return [typed(operand, element or INDEX).value for operand in operands]
+
+
+def _width(kind: ir.Type) -> int:
+    return 3 if kind == VECTOR else 2 if kind == DOUBLE else isinstance(kind, ir.VectorType)
