@@ -140,7 +140,7 @@ def written_once(compute: Callable[[Number], Number], x: Number) -> Number:
     In a large model the copies would only slow the compiler, so later uses are calls.
     """
     builder, kind = emitter().builder, x.value.type
-    uses = vars(builder.module).setdefault("uses", Counter())
+    uses = builder.module.__dict__.setdefault("uses", Counter())
     uses[compute] += 1
     inlining = "alwaysinline" if uses[compute] <= _MOST_COPIES else "noinline"
     name = f"{compute.__name__}.{'scalar' if kind == DOUBLE else 'vector'}.{inlining}"
