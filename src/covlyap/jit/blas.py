@@ -3,16 +3,21 @@
 import ctypes
 import re
 import threading
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
+import numpy as np
+
+from covlyap.arrays import Array
 
 PREFIX = "covlyap_blas_"
 _lock = threading.Lock()
-_limits: list[Any] = []  # one for each caller inside `on_one_thread`
+_earlier = defaultdict[str, list[int]](list)  # threads, for each caller inside `on_one_thread`
+_WAKES_THREADS = 8000  # entries
 
 
 def link(code: bytes) -> bool:
@@ -24,23 +29,34 @@ def link(code: bytes) -> bool:
 
 
 @contextmanager
-def on_one_thread() -> Iterator[None]:
+def on_one_thread(with_scipy: bool = True) -> Iterator[None]:
+    """NumPy's BLAS, and SciPy's own, which is slow to import."""
     with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
+        libraries = _libraries(with_scipy)
+        for library in libraries:
+            _earlier[library.filepath].append(library.num_threads)
+            library.set_num_threads(1)
     try:
         yield
     finally:
         with _lock:
-            if first := _limits.pop():
-                first.restore_original_limits()
+            for library in libraries:
+                library.set_num_threads(_earlier[library.filepath].pop())
+
+
+def orthonormal(columns: Array) -> Array:
+    """The Q of each matrix. NumPy's threads gain little here, and then keep spinning for long."""
+    with on_one_thread(with_scipy=False) if columns.size > _WAKES_THREADS else nullcontext():
+        return np.linalg.qr(columns)[0]
 
 
 @cache
-def _controller() -> Any:
+def _libraries(with_scipy: bool) -> list[Any]:
     from threadpoolctl import ThreadpoolController
 
-    _address("dgemm")  # which loads the library
-    return ThreadpoolController()
+    if with_scipy:
+        _address("dgemm")  # which loads the library
+    return [*ThreadpoolController().select(user_api="blas").lib_controllers]
 
 
 def _address(routine: str) -> int:

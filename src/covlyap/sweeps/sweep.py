@@ -148,7 +148,8 @@ def solved(
 
     done = sum(len(part["status"]) for part in parts)
     progress.expect(len(rows) - done)
-    with ThreadPoolExecutor(threads) as pool, nullcontext() if solver.plan else on_one_thread():
+    setting = nullcontext() if solver.plan else on_one_thread(with_scipy=False)
+    with ThreadPoolExecutor(threads) as pool, setting:
         try:
             for first in range(done, len(rows), stage):
                 places, lasts = np.arange(first, min(first + stage, len(rows))), []

@@ -79,7 +79,7 @@ class _Round:
         self.lengths, self.reciprocals, self.inverse_squares = (
             group.scratch(VECTOR, strips.side // WIDTH).of(DOUBLE) for _ in range(3)
         )
-        arguments = [VECTOR.as_pointer(), DOUBLE.as_pointer(), VECTOR.as_pointer(), *[INDEX] * 3]
+        arguments = [VECTOR.as_pointer(), DOUBLE.as_pointer(), VECTOR.as_pointer(), *[INDEX] * 4]
         self._substitution = function(self._substitute, arguments)
 
     def factorise(self) -> Number:
@@ -88,7 +88,7 @@ class _Round:
         in_bands(self.group, self.layout.dimension, self._square)
         self.group.shared_out(self.bands, self._add_up)
         for number in each(strips.count):
-            self._solve(self._strip(number), 0, strips.tiles_of(number), number * strips.width)
+            self._find_rows(number)
         return total((self.lengths[j] for j in each(self.layout.count)), DOUBLE)
 
     def doubt(self, noise: Number) -> Number:
@@ -113,7 +113,7 @@ class _Round:
                 rows = [smaller(first + i, layout.dimension - 1) for i in range(width)]
                 for j in each(strips.tiles * WIDTH):
                     entries.store([(j, i) for i in range(width)], [frame[i, j] for i in rows])
-                self._solve(strip, 0, strips.tiles, strips.side)
+                self._solve(strip, 0, strips.tiles)
                 for j in each(strips.tiles * WIDTH):
                     frame.store([(i, j) for i in rows], [entries[j, i] for i in range(width)])
 
@@ -171,6 +171,19 @@ class _Round:
             for j in each(end, number * strips.width):
                 self.lengths[j] = self.entry(j, j)
 
+    def _find_rows(self, own: Index) -> None:
+        """Those of R whose diagonal lies in a strip."""
+        strips = self.strips
+        tiles = own * strips.packs, strips.tiles_of(own)
+
+        def beyond(band: Index) -> None:
+            for number in strips.dealt(band, self.bands):
+                with when(typed(number, INDEX) > own):
+                    self._solve(self._strip(number), *tiles)
+
+        self._solve(self._strip(own), *tiles, finds_pivots=True)
+        self.group.shared_out(self.bands, beyond)
+
     def _invert(self, band: Index) -> None:
         """The squared lengths of the rows of R's inverse."""
         strips = self.strips
@@ -182,16 +195,24 @@ class _Round:
                     strip[i, pack] = where(
                         (lane_numbers() + pack * WIDTH).equals(i - first), 1.0, 0.0
                     )
-            self._solve(strip, number * strips.packs, strips.tiles, strips.side)
+            self._solve(strip, number * strips.packs, strips.tiles, zeros=first)
             squares = Tile(1, strips.packs)
             for i in each(end, first):
                 for pack in packs:
                     squares.sums[pack] += strip[i, pack] * strip[i, pack]
             squares.store((self.inverse_squares + first).of(VECTOR))
 
-    def _solve(self, strip: Pointer, start: Index, stop: Index, known: Index) -> None:
-        """Between two tiles. Only `known` pivots exist yet, and the next lie in this strip."""
-        call(self._substitution, self.factor, self.reciprocals, strip, start, stop, known)
+    def _solve(
+        self,
+        strip: Pointer,
+        start: Index,
+        stop: Index,
+        zeros: Index = 0,
+        finds_pivots: bool = False,
+    ) -> None:
+        """Between two tiles. The rows before them are solved already, or are among the `zeros`."""
+        arguments = strip, start, stop, zeros, int(finds_pivots)
+        call(self._substitution, self.factor, self.reciprocals, *arguments)
 
     def _substitute(
         self,
@@ -200,19 +221,20 @@ class _Round:
         strip: Pointer,
         start: Number,
         stop: Number,
-        known: Number,
+        zeros: Number,
+        finds_pivots: Number,
     ) -> None:
         strips, packs = self.strips, range(self.strips.packs)
         for number in each(stop, start):
             first, left = number * WIDTH, strips.transposed(factor, number, strips.side)
             rows = strips.row(strip, first)
             tile = Tile(WIDTH, strips.packs, rows)
-            tile.add(lambda i, k: -left(i, k), strips.row(strip, 0), first, start * WIDTH)  # noqa: B023
+            tile.add(lambda i, k: -left(i, k), strips.row(strip, 0), first, zeros)  # noqa: B023
             for i in range(WIDTH):
                 for pack in packs:
                     for k in range(i):
                         tile.sums[i, pack] -= left(i, first + k) * tile.sums[k, pack]
-                with when(first >= known):
+                with when(finds_pivots > 0):
                     rows.store(
                         [(i, pack) for pack in packs], [tile.sums[i, pack] for pack in packs]
                     )
