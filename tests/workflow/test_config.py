@@ -9,6 +9,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
+import covlyap
 from covlyap import CovlyapError
 from covlyap.arrays import _cgroup_limits, require_memory
 from covlyap.pipeline import locks
@@ -223,6 +224,12 @@ def test_the_scan_for_imports_misses_none():
             for alias in node.names
         }
         assert parsed <= set(_imports(file)), file
+
+
+def test_the_scan_finds_each_public_name_where_it_is_loaded_from():
+    homes = {name: module for module, name in _imports(covlyap.__file__)}
+    for name in set(covlyap.__all__) - {"__version__"}:
+        assert getattr(covlyap, name).__module__ == homes[name]
 
 
 def test_each_rule_watches_its_script_and_what_that_imports(tmp_path):

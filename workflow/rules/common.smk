@@ -6,6 +6,7 @@ import os
 import shlex
 import sys
 import time
+from functools import cache, partial
 from pathlib import Path
 
 from covlyap import CovlyapError, load_model
@@ -66,6 +67,10 @@ if workflow.is_main_process:
 if Path(sys.executable).exists():
     sys.executable = shlex.quote(sys.executable)
 
+# Or glibc hands each block's arrays back, and faulting them in again takes a tenth of a phase.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 * 2**20))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(100 * 2**20))
+
 STARTED = time.time()
 RESULTS = config["results"]
 # A run is a model with its protocol.
@@ -84,7 +89,8 @@ ENVIRONMENT = str(bundle() / "envs" / "environment.yaml")
 
 def code_of(script):
     """A param that changes with the script, and with any module that it imports."""
-    return lambda wildcards: code_hash(SCRIPTS / script, SCRIPTS)
+    once = cache(partial(code_hash, SCRIPTS / script, SCRIPTS))
+    return lambda wildcards: once()
 
 
 def fingerprint_check(name):

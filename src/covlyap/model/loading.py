@@ -6,7 +6,6 @@ from pathlib import Path
 
 from covlyap.errors import CovlyapError, quoted, suggestion
 from covlyap.model.model import Model, State, Values
-from covlyap.reading.documents import read_yaml
 
 ModelLike = Model | str | os.PathLike[str] | Mapping[str, object]
 
@@ -49,6 +48,8 @@ def as_written(model: Model) -> dict[str, object]:
 
 
 def _from_file(name: str) -> Model:
+    from covlyap.reading.documents import read_yaml  # a job gets its model as a mapping
+
     shipped = catalogue()
     exists = os.path.exists(name)  # noqa: PTH110 (Path.exists raises for overlong names)
     if name in shipped and not Path(name).is_file():

@@ -31,11 +31,7 @@ from covlyap.model.sources.black_box.box import LABEL, BlackBox, outline
 from covlyap.model.sources.functions import Function, Functions
 from covlyap.model.sources.starts import checked_start, name_of
 from covlyap.model.sources.symbolic import sympy_description
-from covlyap.model.sources.traced.description import require_agreement, traced_description
-from covlyap.model.sources.traced.function import UserFunction
-from covlyap.model.sources.traced.signature import Signature
 from covlyap.model.system import System
-from covlyap.model.writing import write_model
 
 Values = Mapping[str, float | str]
 State = Sequence[float | str] | Values | Array
@@ -200,6 +196,10 @@ class Model:
         >>> covlyap.Model.from_function(pendulum, initial={"q": 1, "p": 0}).to_dict()["equations"]
         {'q': 'p', 'p': '-g*sin(q)'}
         """
+        from covlyap.model.sources.traced.description import require_agreement, traced_description
+        from covlyap.model.sources.traced.function import UserFunction
+        from covlyap.model.sources.traced.signature import Signature
+
         if not callable(f):
             raise CovlyapError("from_function takes a function, such as f(t, x).")
         name = name_of(f)
@@ -350,6 +350,8 @@ class Model:
         >>> covlyap.load_model("hot.yaml").parameters["rho"]
         45.0
         """
+        from covlyap.model.writing import write_model
+
         if isinstance(self._system.right_side, Functions):
             raise CovlyapError(
                 f"{self.name}: a function with its own `jacobian` cannot be saved as a model file. "
