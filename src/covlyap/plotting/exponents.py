@@ -1,13 +1,17 @@
 """Exponents against a parameter, against time, and against their index."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from covlyap.arrays import Array
 from covlyap.plotting.style import BLACK, COLOURS, GREY, LINES, RED, label_axis, legend_above
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SHOWN = 6
 _FLATTENING, _MOST_MARKERS = 4.0, 150
@@ -31,7 +35,7 @@ def is_logarithmic(values: Array) -> bool:
     return bool(np.allclose(np.diff(np.log(values), 2), 0, atol=1e-9))
 
 
-def draw_sweep(canvas: Figure, table: pd.DataFrame, spare: int = 0) -> list[Axes]:
+def draw_sweep(canvas: Figure, table: "pd.DataFrame", spare: int = 0) -> list[Axes]:
     """The table's first column is the parameter. `spare` panels stay empty on top.
 
     Exponents that would flatten λ1 get a panel of their own.

@@ -77,7 +77,10 @@ def figure(*paths: PathLike, height: float, width: float = WIDTH) -> Iterator[Fi
     with matplotlib.style.context(["default", _STYLE]):
         canvas = _Styled(figsize=(width, height), layout="constrained")
         yield canvas
-    for path in paths:
+    for number, path in enumerate(paths):
+        if number == 1:  # the first file's layout serves the others
+            with matplotlib.style.context("default"):
+                canvas.set_layout_engine(None)
         suffix = Path(path).suffix[1:].lower()
         undated = {"CreationDate": None} if suffix == "pdf" else {}
         marked = {"Keywords": stamp["fingerprint"]} if stamp else {}
