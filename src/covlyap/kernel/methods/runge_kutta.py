@@ -94,12 +94,34 @@ class Stages:
 
     def _point(self, stage: int, column: Column, size: int) -> Pointer:
         point = self._points[column.origin.element]
+        in_pairs = self.group.small and column.origin.element == VECTOR and stage > 0
         for entries in self.entries(size):
-            values = self.combined(
-                column, self.tableau.rows[stage], entries, column.starts(entries)
-            )
+            if in_pairs:
+                values = self._in_pairs(stage, column, entries)
+            else:
+                row = self.tableau.rows[stage]
+                values = self.combined(column, row, entries, column.starts(entries))
             point.store(entries, values)
         return point
+
+    def _in_pairs(self, stage: int, column: Column, entries: Entries) -> list[Number]:
+        """An odd stage begins the next one's sums beside its own, so that fewer of them wait.
+
+        They stay where that stage's slopes will go. No sum changes the order of its terms.
+        """
+
+        def added(row: int, term: int, totals: list[Number]) -> list[Number]:
+            weights = [0.0] * term + [self.tableau.rows[row][term]]
+            return self.combined(column, weights, entries, totals)
+
+        if stage % 2 == 0:
+            return added(stage, stage - 1, [column.slopes[stage][i] for i in entries])
+        sums = dict.fromkeys(range(len(column.slopes))[stage : stage + 2], column.starts(entries))
+        for term in range(stage):
+            sums = {row: added(row, term, totals) for row, totals in sums.items()}
+        if stage + 1 in sums:
+            column.slopes[stage + 1].store(entries, sums[stage + 1])
+        return sums[stage]
 
     def _state_stage(self, stage: int) -> None:
         self._state_slope(stage, self._point(stage, self.state, self.group.size))
