@@ -4,7 +4,9 @@ PAPER = config["paper"]
 SCAN, FLUCTUATION = PAPER["scan"], PAPER["fluctuation"]
 SCAN_PARTS = range(-(-SCAN["points"] // SCAN["points_per_job"]))
 SCAN_CHECKS = ("reference", "half_relaxation", "two_tau")
-EQUILIBRIUM = MODEL.replace(parameters={"epsilon": 0}).to_dict()
+# As a constant, ε = 0 takes the temperature's tanh out of the equations.
+EQUILIBRIUM = without(MODEL.to_dict(), "parameters")
+EQUILIBRIUM["define"] |= {"epsilon": "0"}
 
 
 rule scan_part:
