@@ -40,13 +40,13 @@ def test_out_of_order():
 @pytest.mark.parametrize("span", [1, 7, 30, 44])
 def test_windows_reach_across_blocks(span):
     exponents = np.random.default_rng(0).normal(size=(2000, 3)) + np.array([0.2, 0, -0.2])
-    statistics = CovariantStatistics(3, [span], 2000)
+    statistics = CovariantStatistics(3, [2, span, 5], 2000)
     for i, block in enumerate(np.array_split(exponents, 77)):
         statistics.add(np.tile(np.eye(3), (len(block), 1, 1)), block, i / 77)
     starts = range(0, 2001 - span, span // np.gcd(span, 10))
     windows = np.array([exponents[i : i + span].sum(axis=0) for i in starts])
     expected = disorder(windows).out_of_order / len(windows)
-    np.testing.assert_allclose(statistics.summary(1.0)["out_of_order"][0], expected)
+    np.testing.assert_allclose(statistics.summary(1.0)["out_of_order"][1], expected)
 
 
 def test_the_fits_tell_a_power_from_an_exponential():

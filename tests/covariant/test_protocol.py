@@ -30,7 +30,7 @@ def forward():
 
 @pytest.mark.parametrize("lanes_from", [0, np.inf])
 def test_checkpointed_against_fully_stored(monkeypatch, lanes_from):
-    monkeypatch.setattr("covlyap.covariant.blocks.STEPS_WORTH_LANES", lanes_from)
+    monkeypatch.setattr("covlyap.integration.checkpointed.STEPS_WORTH_LANES", lanes_from)
     window, averages = covariant_phase(forward(), [3.0], Checkpoint())
     stored = fixed(MODEL, "rk4", 0.01, 10, MODEL.initial[None], forward().source.frames[0]).record(
         24_000
@@ -57,10 +57,13 @@ def test_checkpointed_against_fully_stored(monkeypatch, lanes_from):
 
 
 def test_the_backward_phases_in_lanes_and_without(monkeypatch):
-    backward, results = backward_phase(forward(), Checkpoint()), []
+    frames, results = [], []
     for lanes_from in (0, np.inf):
-        monkeypatch.setattr("covlyap.covariant.blocks.STEPS_WORTH_LANES", lanes_from)
+        monkeypatch.setattr("covlyap.integration.checkpointed.STEPS_WORTH_LANES", lanes_from)
+        backward = backward_phase(forward(), Checkpoint())
+        frames.append(backward.source.frames)
         results.append(covariant_phase(backward, None, Checkpoint())[0].cov_vectors)
+    np.testing.assert_array_equal(*frames)
     np.testing.assert_allclose(*results, atol=1e-10)
 
 

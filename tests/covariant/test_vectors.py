@@ -151,6 +151,7 @@ def test_convergence_does_not_depend_on_the_unit_of_time():
     [
         {"model": "henon_map", "reverse": True, "transient": 200_000},
         {"model": "henon_heiles", "at": [0, -0.1, 0.49, 0], "reverse": True, "transient": 3000},
+        {"model": "henon_heiles", "at": [0, -0.1, 0.49, 0], "transient": 1000},
     ],
 )
 def test_blocks_give_the_same_vectors_if_kept_or_recomputed_in_any_way(monkeypatch, options):
@@ -158,7 +159,7 @@ def test_blocks_give_the_same_vectors_if_kept_or_recomputed_in_any_way(monkeypat
     monkeypatch.setattr(sys.modules[vectors.__module__], "_ROOM", 0)
     for threads in (1, 2):
         assert np.array_equal(vectors(time=10, threads=threads, **options).cov_vectors, kept)
-    monkeypatch.setattr("covlyap.covariant.blocks.STEPS_WORTH_LANES", 0)
+    monkeypatch.setattr("covlyap.integration.checkpointed.STEPS_WORTH_LANES", 0)
     in_lanes = vectors(time=10, **options).cov_vectors
     np.testing.assert_allclose(in_lanes[..., -1], kept[..., -1], atol=1e-10)
 

@@ -1,10 +1,13 @@
 """How often local exponents stand in another order than their long-time averages."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from covlyap.arrays import Array
+
+_WORD = 64  # rows whose comparisons share an integer
 
 
 class Disorder(NamedTuple):
@@ -16,11 +19,22 @@ class Disorder(NamedTuple):
 
 def disorder(exponents: Array) -> Disorder:
     """Of rows (n, k)."""
-    columns, numbers = np.ascontiguousarray(exponents.T), np.arange(exponents.shape[1])
-    swapped = np.packbits(columns[:, None] < columns, axis=2)
-    swapped[numbers[:, None] >= numbers] = 0
+    return Disorder(*(counts[0] for counts in disorder_of_each([exponents.T])))
+
+
+def disorder_of_each(series: Sequence[Array]) -> Disorder:
+    """Of several arrays of columns (k, n) at once. The counts have a row for each."""
+    count, words = len(series[0]), [each.shape[1] // _WORD + 1 for each in series]
+    firsts = np.cumsum([0, *words[:-1]])
+    columns = np.zeros((count, _WORD * sum(words)))  # the zeros in between are in order
+    for first, each in zip(_WORD * firsts, series, strict=True):
+        columns[:, first : first + each.shape[1]] = each
+    swapped = np.zeros((count, count, sum(words)), np.uint64)
+    for i in range(count - 1):
+        swapped[i, i + 1 :] = np.packbits(columns[i] < columns[i + 1 :], axis=1).view(np.uint64)
     wrong = np.bitwise_or.reduce(swapped, axis=0) | np.bitwise_or.reduce(swapped, axis=1)
-    return Disorder(*(np.bitwise_count(bits).sum(axis=-1) for bits in (wrong, swapped)))
+    counts = (np.add.reduceat(np.bitwise_count(x), firsts, -1, int) for x in (wrong, swapped))
+    return Disorder(*(np.moveaxis(x, -1, 0) for x in counts))
 
 
 class Line(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from covlyap.analysis.angles import pair_angles, pairs
 from covlyap.analysis.averages import BATCHES, time_average
 from covlyap.analysis.modes import ModeStatistics
-from covlyap.analysis.ordering import disorder
+from covlyap.analysis.ordering import disorder_of_each
 from covlyap.arrays import Array
 
 ANGLE_BINS = 180
@@ -72,18 +72,20 @@ class CovariantStatistics:
 
     def _add_ordering(self, exponents: Array, batch: int) -> None:
         arrays, seen = self.arrays, int(self.arrays["seen"].sum())
-        sums = arrays["running_sum"] + np.cumsum(exponents, axis=0)
-        arrays["running_sum"][:] = sums[-1]
+        sums = np.cumsum(exponents.T, axis=1, out=np.empty(exponents.T.shape))
+        sums += arrays["running_sum"][:, None]
+        arrays["running_sum"][:], windows = sums[:, -1], []
         for slot, span in enumerate(self.spans):
             lag = math.gcd(span, _OVERLAP)
-            stride, earlier = span // lag, arrays["earlier_sums"][slot, :lag]
-            samples = np.concatenate([earlier, sums[(-seen - 1) % stride :: stride]])
-            earlier[:] = samples[-lag:]
-            windows = (samples[lag:] - samples[:-lag])[max(0, lag - 1 - seen // stride) :]
-            arrays["windows"][slot, batch] += len(windows)
-            found = disorder(windows)
-            arrays["swaps"][slot, batch] += found.out_of_order
-            arrays["violations"][slot] += found.violations
+            stride, earlier = span // lag, arrays["earlier_sums"][slot, :lag].T
+            samples = np.concatenate([earlier, sums[:, (-seen - 1) % stride :: stride]], axis=1)
+            earlier[:] = samples[:, -lag:]
+            whole = samples[:, max(0, lag - 1 - seen // stride) :]
+            windows.append(whole[:, lag:] - whole[:, :-lag])
+        found = disorder_of_each(windows)
+        arrays["windows"][:, batch] += [each.shape[1] for each in windows]
+        arrays["swaps"][:, batch] += found.out_of_order
+        arrays["violations"] += found.violations
 
 
 def _average(sums: Array, counts: Array) -> Array:

@@ -17,22 +17,19 @@ from covlyap.covariant.gram_schmidt import GramSchmidtPass, leading
 from covlyap.engine.base import Record
 from covlyap.integration.checkpointed import Checkpointed, ends_of
 from covlyap.jit.machine import WIDTH
-from covlyap.model.geometry import is_forced
 from covlyap.model.history import is_delayed
 
-STEPS_WORTH_LANES = 2e7  # a second kernel has to be compiled for them
-_LARGEST_IN_LANES = 8
-_AHEAD = 2  # groups of blocks, each of which takes memory
+AHEAD = 2  # groups of blocks, each of which takes memory
 
 
 def records_of(source: GramSchmidtPass, blocks: range) -> Iterator[Record]:
     trajectory, in_window = source.trajectory, source.blocks(source.window)
-    lengths, width = np.diff(trajectory.edges), WIDTH if _suits_lanes(source) else 1
-    is_threaded = trajectory.threads > 1 and not is_delayed(
-        trajectory.model
-    )  # whose past links them
+    lengths = np.diff(trajectory.edges)
+    width = WIDTH if trajectory.suits_lanes(lengths.sum() - np.ptp(source.window)) else 1
+    # The past of a delay equation links its blocks.
+    is_threaded = trajectory.threads > 1 and not is_delayed(trajectory.model)
     if is_threaded:
-        trajectory = replace(trajectory, threads=trajectory.threads // _AHEAD)
+        trajectory = replace(trajectory, threads=trajectory.threads // AHEAD)
 
     def kind(block: int) -> tuple[bool, bool, int]:
         return block in in_window or block in source.kept, block < trajectory.anchor, lengths[block]
@@ -46,17 +43,6 @@ def records_of(source: GramSchmidtPass, blocks: range) -> Iterator[Record]:
             tasks.append(partial(_stored, source, group) if is_stored else recompute)
     for records in _in_advance(tasks) if is_threaded else (task() for task in tasks):
         yield from records
-
-
-def _suits_lanes(source: GramSchmidtPass) -> bool:
-    trajectory, model = source.trajectory, source.trajectory.model
-    intervals = np.ptp(trajectory.edges) - np.ptp(source.window)
-    return (
-        intervals * trajectory.settings.steps_per_interval > STEPS_WORTH_LANES
-        and source.frames.shape[1] == 1
-        and model.dimension <= _LARGEST_IN_LANES
-        and not (is_forced(model) or trajectory.stepping.is_controlled(model))
-    )
 
 
 def _stored(source: GramSchmidtPass, group: list[int]) -> list[Record]:
@@ -85,9 +71,9 @@ def _recomputed(
 
 def _in_advance(tasks: Sequence[Callable[[], list[Record]]]) -> Iterator[list[Record]]:
     pending = deque[Future[list[Record]]]()
-    with ThreadPoolExecutor(_AHEAD) as pool:
+    with ThreadPoolExecutor(AHEAD) as pool:
         for task in tasks:
-            done = pending.popleft().result() if len(pending) == _AHEAD else []
+            done = pending.popleft().result() if len(pending) == AHEAD else []
             pending.append(pool.submit(copy_context().run, task))
             yield done
         while pending:

@@ -76,7 +76,7 @@ def gram_schmidt_pass(
     }
     result = GramSchmidtPass(trajectory, direction, window, **arrays, kept={})
     result.frames[0 if direction > 0 else -1] = frames
-    in_window = result.blocks(window)
+    in_window, in_lanes = result.blocks(window), trajectory.suits_lanes(np.ptp(trajectory.edges))
     for block in (checkpoint or Checkpoint()).resumed(
         result.blocks(), arrays | {"states": trajectory.states, "steps": trajectory.steps}
     ):
@@ -85,6 +85,8 @@ def gram_schmidt_pass(
         is_beyond = (block - in_window[-1]) * direction > 0
         room -= is_beyond * intervals * replicas * columns * (columns + 1)
         is_recorded = block in in_window or (is_beyond and room > 0)
+        if in_lanes:
+            trajectory.look_ahead(block, direction)
         passage = trajectory.travel(block, direction, result.frames[start], is_recorded)
         time = float(trajectory.time(trajectory.edges[end]))
         monitor.check_block(

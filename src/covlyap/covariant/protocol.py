@@ -127,7 +127,7 @@ def forward_phase(
             options.get("block") or max(block, _SHORTEST_BLOCK * settings.interval),
             2 * t_alpha / BATCHES,
         )
-        require_room(plan, 2 * inner, 2 * outer, longest)
+        require_room(plan, 2 * inner, 2 * outer, threads, longest)
         wanted = Checkpoints([0, *relaxed, *window, 2 * outer], -outer * settings.interval, longest)
         monitor.stepping = replace(plan.stepping, record_start=wanted.origin)
         trajectory = Checkpointed.through(

@@ -8,6 +8,7 @@ import numpy as np
 from covlyap.analysis.attractor import resolution, resolved_gaps
 from covlyap.analysis.averages import BATCHES, time_average
 from covlyap.arrays import Array, require_memory, stretches
+from covlyap.covariant.blocks import AHEAD
 from covlyap.covariant.ginelli import covariant_pass
 from covlyap.covariant.gram_schmidt import convergence_notes, gram_schmidt_pass
 from covlyap.covariant.window import Vectors, window_of
@@ -33,7 +34,7 @@ from covlyap.progress import Progress, progress_bar
 
 # Nothing averages the error out of a single vector, and each stretch is gone through a few times.
 POINTWISE = Purpose(accuracy=1e-10, effort=5.0, free_instructions=2e9, is_window=True)
-_ROOM = 8e6  # doubles, which save going through the far side's relaxation twice
+_ROOM = 8e6  # doubles, which save going through the relaxation on either side twice
 _RELAXATION = 40.0  # the smallest gap times the relaxation time
 _PILOT_STEPS, _FEWEST_PILOT_STEPS, _PILOT_INSTRUCTIONS = 100_000, 200, 1e9
 
@@ -88,7 +89,7 @@ def vectors(
     def run(plan: Plan) -> Vectors:
         settings, monitor = plan.settings, plan.monitor()
         relaxation, n = (round(x / settings.interval) for x in (settings.transient, settings.time))
-        require_room(plan, n, n + 2 * relaxation)
+        require_room(plan, n, n + 2 * relaxation, thread_count(threads), kept=_ROOM)
         first = relaxation if at is None else -1
         start, window = plan.model.initial[None], (first, first + n)
         (result,) = windows_through(
@@ -130,7 +131,7 @@ def windows_through(
         - relaxation
         - marks[0] * (direction > 0)
     )
-    trajectory.explore(-1, progress)
+    trajectory.explore(-1, progress, _ROOM * (direction > 0))
     if direction < 0:
         trajectory.explore(1, progress)
     frames = arbitrary_frames(trajectory, direction)
@@ -215,17 +216,20 @@ def require_equilibrium(model: Model) -> None:
         )
 
 
-def require_room(plan: Plan, window: int, total: int, longest_block: float = np.inf) -> None:
+def require_room(
+    plan: Plan, window: int, total: int, threads: int, longest: float = np.inf, kept: float = 0
+) -> None:
+    """For so many intervals, the time of the `longest` block, and doubles that are `kept`."""
     model, settings, stepping = plan.model, plan.settings, plan.stepping
     frame = model.dimension * (settings.count + 1)
-    block = block_intervals(model, settings, stepping, total, longest_block)
+    block = block_intervals(model, settings, stepping, total, longest)
     checkpoints = total / block
     replay = block * settings.interval / stepping.dt * (model.dimension + 1)
     require_memory(
         (5 * frame + 4 * settings.count) * window
-        + 4 * frame * block
-        + 2 * frame * checkpoints
-        + replay,
+        + 2 * frame * (block + checkpoints)
+        + (2 * frame * block + replay) * (1 + AHEAD * (threads > 1))
+        + kept,
         "Shorten the time, lengthen the interval, or ask for fewer vectors with count.",
     )
 

@@ -5,7 +5,7 @@ forward after the anchor, backward before it. The other direction would leave it
 """
 
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +17,13 @@ from covlyap.engine.stepping import Stepping
 from covlyap.errors import CovlyapError, RunFailure
 from covlyap.integration.settings import Settings
 from covlyap.integration.starts import first_frames
+from covlyap.jit.machine import WIDTH
 from covlyap.kernel.interface import EXPONENTIAL, INVERSE_MAP, keeps_matrices
 from covlyap.kernel.layout import unpack
 from covlyap.model.geometry import (
     divergence_error,
     dynamics_of,
+    is_forced,
     jacobians,
     separation,
     sizes,
@@ -36,6 +38,8 @@ Span = tuple[int, int]  # from one interval to another, rising
 
 _LANDING_TOLERANCE = 1e-7
 _BLOCK_FLOATS = 500_000
+STEPS_WORTH_LANES = 2e7  # a second kernel has to be compiled for them
+_LARGEST_IN_LANES = 8  # variables
 
 
 class Passage(NamedTuple):
@@ -68,6 +72,7 @@ class Checkpointed:
     steps: Array  # (blocks): how many each took
     threads: int = 1
     _arrivals: dict[int, Engine] = field(default_factory=dict, init=False)  # see `_arrival`
+    _replays: dict[int, Replay] = field(default_factory=dict, init=False)  # backward, made early
 
     @classmethod
     def through(
@@ -95,24 +100,29 @@ class Checkpointed:
     def edge(self, interval: int) -> int:
         return int(np.searchsorted(self.edges, interval))
 
-    def explore(self, direction: int, progress: Progress) -> None:
-        """Find the checkpoints on one side of the anchor, with no tangent vectors."""
+    def explore(self, direction: int, progress: Progress, room: float = 0) -> None:
+        """Find the checkpoints on one side of the anchor, with no tangent vectors.
+
+        There is `room` for so many doubles in steps that are kept for the way back.
+        """
         blocks = (
             range(self.anchor, len(self.edges) - 1) if direction > 0 else range(self.anchor)[::-1]
         )
         for block in blocks:
-            reference = self._reference(block)
-            reference.advance(self._length(block))
-            self._land(block, reference)
+            if room > 0:
+                self._replays[block] = self._replay(block, backward=True)
+                room -= self._replays[block].rows.size
+            else:
+                reference = self._reference(block)
+                reference.advance(self._length(block))
+                self._land(block, reference)
             progress.advance(self._length(block))
 
     def travel(self, block: int, direction: int, frames: Array, recorded: bool) -> Passage:
         is_against = direction != self._direction(block)
-        replay = None
-        if is_against or self._frames_sway_steps:
-            reference = self._reference(block)
-            replay = reference.steps_to_replay(self._length(block), backward=is_against)
-            self._land(block, reference)
+        replay = self._replays.pop(block, None) if is_against else None
+        if not replay and (is_against or self._frames_sway_steps):
+            replay = self._replay(block, backward=is_against)
         if replay and self.model.kind == "map":
             engine, replay = self._inverse_map(block, replay, frames)
         else:
@@ -129,6 +139,31 @@ class Checkpointed:
         if self._has_kinked_history:
             self._arrivals[block + 1] = engine
         return Passage(engine.frames, engine.take_growth(), record)
+
+    def look_ahead(self, block: int, direction: int) -> None:
+        """Before a frame travels against this block, recompute it and the next ones in lanes."""
+        if direction == self._direction(block) or block in self._replays:
+            return
+
+        def is_alike(other: int) -> bool:
+            is_against = 0 <= other < len(self.steps) and self._direction(other) != direction
+            return is_against and self._length(other) == self._length(block)
+
+        blocks = [*takewhile(is_alike, range(block, block + WIDTH * direction, direction))]
+        if len(blocks) > 1:
+            rows, visited, *_ = self.side_by_side(blocks)._replay(0, backward=True)
+            rows = np.ascontiguousarray(unpack(rows, len(blocks)))
+            for i, each in enumerate(blocks):
+                self._replays[each] = Replay(rows[i, None, ..., None], visited[i, None])
+
+    def suits_lanes(self, intervals: int) -> bool:
+        """Whether so many intervals are better recomputed with their blocks `side_by_side`."""
+        return (
+            intervals * self.settings.steps_per_interval > STEPS_WORTH_LANES
+            and self.states.shape[1] == 1
+            and self.model.dimension <= _LARGEST_IN_LANES
+            and not (is_forced(self.model) or self.stepping.is_controlled(self.model))
+        )
 
     def side_by_side(self, blocks: list[int]) -> "Checkpointed":
         """Blocks of one length of an unforced trajectory, as the replicas of a single block."""
@@ -184,6 +219,12 @@ class Checkpointed:
         return start_reference(
             self.model, self.stepping, grid, self.states[start], self._parallelism, count
         )
+
+    def _replay(self, block: int, backward: bool) -> Replay:
+        reference = self._reference(block)
+        replay = reference.steps_to_replay(self._length(block), backward)
+        self._land(block, reference)
+        return replay
 
     def _inverse_map(self, block: int, replay: Replay, frames: Array) -> tuple[Engine, Replay]:
         """A map has no negative step, so its frames go back by the inverse Jacobians."""

@@ -32,10 +32,15 @@ def tile_minutes(section: Section, points: int, dimension: int) -> int:
 
 
 def protocol_memory_mb(section: Section, dimension: int) -> int:
-    """The window and the checkpoints, each held a few times over."""
+    """The window, the checkpoints and a block, each held a few times over.
+
+    That includes the blocks that threads compute ahead.
+    """
     interval = section.get("tau") or section.get("dt")
     rows = 2 * section["t_0"] / interval if interval and "t_0" in section else 5000
     has_blocks = {"t_omega", "block"} <= section.keys()
     checkpoints = 2 * section["t_omega"] / section["block"] if has_blocks else 10_000
+    total = 2 * section["t_omega"] / interval if interval and "t_omega" in section else 1e6
+    block = max(100, (total / 3) ** 0.5)  # as `block_intervals` has it for a large frame
     frame = dimension * (section.get("count", dimension) + 2)
-    return BASE_MEMORY_MB + math.ceil(8e-6 * frame * (8 * rows + 4 * checkpoints))
+    return BASE_MEMORY_MB + math.ceil(8e-6 * frame * (8 * (rows + block) + 4 * checkpoints))

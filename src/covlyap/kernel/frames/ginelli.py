@@ -27,10 +27,11 @@ def iterate_back(coefficients: Array, frames: Array, r: Array, vectors: Array) -
     intervals, dimension, count = frames.shape
     loop = native.load(f"ginelli {dimension} {count}", lambda: _source(dimension, count))
     stretch = np.empty((intervals, count))
-    frames = np.ascontiguousarray(frames) if vectors.size else vectors
-    loop(
-        (intervals, vectors.size), (coefficients, frames, np.ascontiguousarray(r), vectors, stretch)
-    )
+    if count >= _IN_BLOCKS:  # BLAS wants whole rows. Few vectors are read where they lie, in lanes
+        frames = np.ascontiguousarray(frames) if vectors.size else frames
+        r = np.ascontiguousarray(r)
+    strides = (stride // 8 for stride in (*frames.strides, *r.strides))
+    loop((intervals, vectors.size, *strides), (coefficients, frames, r, vectors, stretch))
     return stretch
 
 
@@ -43,37 +44,40 @@ def _source(dimension: int, count: int) -> "Source":
 
     indices, is_large = partial(each, unrolled=count <= _WRITTEN_OUT), count >= _IN_BLOCKS
 
-    def combine(frame: Pointer, c: Pointer, vectors: Pointer) -> None:
+    def combine(frame: Pointer, down: Number, across: Number, c: Pointer, vectors: Pointer) -> None:
         if is_large:
             sizes = count, dimension, count
             blas("dgemm", "N", "N", *sizes, 1.0, c, count, frame, count, 0.0, vectors, count)
             return
         for i in each(dimension):
             for j in indices(count):
-                vectors[i, j] = total((frame[i, m] * c[m, j] for m in indices(j + 1)), DOUBLE)
+                terms = (frame[i * down + m * across] * c[m, j] for m in indices(j + 1))
+                vectors[i, j] = total(terms, DOUBLE)
 
-    def solve(r: Pointer, c: Pointer) -> None:
+    def solve(r: Pointer, down: Number, across: Number, c: Pointer) -> None:
         if is_large:
             blas("dtrsm", "R", "L", "N", "N", count, count, 1.0, r, count, c, count)
             return
         for solved in indices(count):
             i = count - 1 - solved
-            factor = 1.0 / r[i, i]
+            factor = 1.0 / r[i * (down + across)]
             for j in indices(count, i):
-                known = total((r[i, m] * c[m, j] for m in indices(j + 1, i + 1)), DOUBLE)
-                c[i, j] = (c[i, j] - known) * factor
+                known = (r[i * down + m * across] * c[m, j] for m in indices(j + 1, i + 1))
+                c[i, j] = (c[i, j] - total(known, DOUBLE)) * factor
 
-    def iterate(intervals: Number, wants_vectors: Number, *arrays: Pointer) -> None:
-        c, frames, r, vectors, stretch, _ = (array.rows(count) for array in arrays)
+    def iterate(intervals: Number, wants_vectors: Number, *rest: Number | Pointer) -> None:
+        strides = [x for x in rest if isinstance(x, Number)]
+        c, frames, r, vectors, stretch, _ = (x.rows(count) for x in rest if isinstance(x, Pointer))
         for done in each(intervals):
             n = intervals - 1 - done
             with when(wants_vectors > 0):
-                combine(frames + n * dimension * count, c, vectors + n * dimension * count)
-            solve(r + n * count * count, c)
+                target = vectors + n * dimension * count
+                combine(frames + n * strides[0], strides[1], strides[2], c, target)
+            solve(r + n * strides[3], strides[4], strides[5], c)
             for j in indices(count):
                 square = total((c[i, j] * c[i, j] for i in indices(j + 1)), DOUBLE)
                 stretch[n, j] = factor = 1.0 / elementary("sqrt", square)
                 for i in indices(j + 1):
                     c[i, j] *= factor
 
-    return from_writer(iterate, [INDEX] * 2 + [DOUBLE.as_pointer()] * 6)
+    return from_writer(iterate, [INDEX] * 8 + [DOUBLE.as_pointer()] * 6)
