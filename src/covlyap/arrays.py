@@ -86,9 +86,10 @@ def largest(values: Array | float) -> float:
     return float(values.max() if isinstance(values, np.ndarray) else values)
 
 
-def largest_sizes(values: Array) -> Array:
-    """(m) from (n, m). NumPy is slow if the last axis is short."""
-    return np.asarray(np.abs(values.T, order="C").max(axis=1))
+def largest_sizes(values: Array, axis: int = 0) -> Array:
+    """Of a matrix. NumPy is slow unless the longer side lies along the memory."""
+    sizes = np.abs(values, order="F" if len(values) > values.shape[1] else "C")
+    return np.asarray(sizes.max(axis=axis))
 
 
 def all_finite(values: Array) -> bool:

@@ -81,7 +81,7 @@ class AdaptiveEngine(Engine):
 
     @property
     def crossings(self) -> float:
-        return float(sum(self._clock[:, rows.CROSSED].tolist()) / self.replicas)
+        return float(self._clock[:, rows.CROSSED].sum() / self.replicas)
 
     @property
     def shortest_steps(self) -> Array:
@@ -292,9 +292,7 @@ class AdaptiveEngine(Engine):
             self._call(job._replace(steps=attempts, traced=1), self._memory._replace(trace=trace))
             turns = unpack(trace, self.replicas)
             is_kept = (turns[..., at.size] != 0) | (turns[..., at.jumps] > 0)
-            parts.append(
-                [own.compress(kept, axis=0) for own, kept in zip(turns, is_kept, strict=True)]
-            )
+            parts.append([own[kept] for own, kept in zip(turns, is_kept, strict=True)])
         return [np.concatenate(own) for own in zip(*parts, strict=True)]
 
     def _portions(

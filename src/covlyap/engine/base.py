@@ -194,7 +194,7 @@ class Engine(ABC):
     @property
     def steps(self) -> int:
         """How many the replicas have taken, on average."""
-        return round(sum(self.steps_by_replica.tolist()) / self.replicas)
+        return round(float(self.steps_by_replica.sum()) / self.replicas)
 
     @property
     @abstractmethod

@@ -1,5 +1,7 @@
 """What an engine hands its loop of a model's parameters, noise and signals."""
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 
 from covlyap.arrays import Array
@@ -19,9 +21,10 @@ def loop_parameters(model: Model, stepping: Stepping, replicas: int, paths: int)
     addresses = [] if isinstance(right_side, Equations) else right_side.addresses
     modes = np.zeros(right_side.switching.size if right_side.switching else 0)
     parts = parameters.T, modes, np.asarray(addresses), periods[periods.nonzero()]
-    values, first = np.empty((replicas, sum(part.shape[-1] for part in parts))), 0
-    for part in parts:
-        values[:, first : (first := first + part.shape[-1])] = part
+    ends = [0, *accumulate(part.shape[-1] for part in parts)]
+    values = np.empty((replicas, ends[-1]))
+    for part, (first, last) in zip(parts, pairwise(ends), strict=True):
+        values[:, first:last] = part
     if slots:
         values[:, slots.key] = keys(stepping.seed, paths).repeat(replicas // paths)
         values[:, slots.doubled] = stepping.doubles_steps

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from covlyap.arrays import Array, all_finite, finite_or_zero
+from covlyap.arrays import Array, finite_or_zero
 from covlyap.engine.base import Grid
 from covlyap.exponents.series import Series
 from covlyap.integration.batch import Batch
@@ -31,8 +31,8 @@ class Motion:
         self.transient, self.now = series.edges.item(0) * interval, self.grid.done * interval
         self.time = series.length * interval
         extents = series.extents[:, : len(self.states)].copy()
-        for quarter in range(0 if all_finite(extents) else len(extents) - 1)[::-1]:
-            if np.isinf(extents[quarter]).all():  # a short run may leave some empty
+        for quarter in range(len(extents) - 1)[::-1]:  # a short run may leave some empty
+            if np.isinf(extents[quarter]).all():
                 extents[quarter] = extents[quarter + 1]
         self.lows, self.highs = extents[:, :, 0], extents[:, :, 1]
         self.spans = self.highs - self.lows

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covlyap.arrays import Array, finite_or_zero, largest_sizes
+from covlyap.arrays import Array, largest_sizes
 from covlyap.engine.base import Grid
 from covlyap.errors import RunFailure
 from covlyap.exponents.motion import ROUNDING, Motion
@@ -92,9 +92,10 @@ def _nearest(
         offsets = _offsets(motion, owners, engine.states)
         velocity = geometry.field(before.model, times + spans, engine.states) / scale
         late = (offsets * velocity).sum(axis=1) / (velocity**2).sum(axis=1)
-        if (_largest(late[:, None] * velocity) < _SETTLED * _largest(offsets)).all():
+        is_open = _largest(late[:, None] * velocity) > _SETTLED * _largest(offsets)
+        if not is_open.any():
             break
-        spans = (spans - finite_or_zero(late)).clip(1e-12 * steps, 2 * steps)
+        spans = np.where(is_open, (spans - late).clip(1e-12 * steps, 2 * steps), spans)
     return times + spans, offsets
 
 
@@ -117,4 +118,4 @@ def _offsets(motion: Motion, owners: Array, states: Array) -> Array:
 
 
 def _largest(offsets: Array) -> Array:
-    return largest_sizes(offsets.T)
+    return largest_sizes(offsets, axis=1)

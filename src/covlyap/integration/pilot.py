@@ -249,7 +249,7 @@ class _Stages:
             geometry.largest_in_blocks(model, x)
             for x in (changes, geometry.sizes(model, states, units))
         )
-        shares = largest_sizes((changes / sizes).T)
+        shares = largest_sizes(changes / sizes, axis=1)
         return bool(stage.crowding * shares.sum() < _SLUGGISH * len(shares))
 
     def _stage(self, stepping: Stepping, before: _Stage, attempts: int) -> _Stage:

@@ -45,14 +45,11 @@ class Bias(NamedTuple):
     @classmethod
     def of(cls, differences: Array, duration: float, is_random: bool = False) -> "Bias":
         """From those of ln R, (stretches, n, k)."""
-        if not np.count_nonzero(differences):
+        if not differences.any():
             return cls(differences[0], differences[0], differences[0] > 0)
-        mean, error = _mean_and_error(differences)
-        mean = np.abs(mean)
+        mean, error = _size_and_error(differences)
         is_erratic = (quantile(np.abs(differences), 0.75) > _ERRATIC) & (not is_random)
-        size = np.where(
-            is_erratic, np.hypot(mean, error), np.sqrt(np.maximum(mean**2 - error**2, 0))
-        )
+        size = np.sqrt(np.maximum(mean**2 + np.where(is_erratic, 1, -1) * error**2, 0))
         return cls(size / duration, np.maximum(mean - 2 * error, 0) / duration, is_erratic)
 
 
@@ -122,7 +119,7 @@ def _random_bias(differences: Array, duration: float, is_rough: bool) -> Bias:
     """On a rough path a large bias is to be expected, so what the scatter may hide counts too."""
     differences = finite_or_zero(differences)
     bias = Bias.of(differences, duration, is_random=True)
-    hidden = _mean_and_error(differences)[1] / duration
+    hidden = _size_and_error(differences)[1] / duration
     return bias._replace(size=np.hypot(bias.size, hidden * is_rough))
 
 
@@ -160,9 +157,10 @@ def _of_doubling(
     return differences.reshape(-1, _orbits(engine, are_replicas), engine.count), duration
 
 
-def _mean_and_error(values: Array) -> tuple[Array, Array]:
+def _size_and_error(values: Array) -> tuple[Array, Array]:
+    """Of their mean."""
     mean = values.sum(axis=0) / (count := len(values))
-    return mean, np.sqrt(((values - mean) ** 2).sum(axis=0) / (count * (count - 1)))
+    return np.abs(mean), np.sqrt(((values - mean) ** 2).sum(axis=0) / (count * (count - 1)))
 
 
 def _orbits(engine: Engine, are_replicas: bool) -> int:
@@ -171,10 +169,7 @@ def _orbits(engine: Engine, are_replicas: bool) -> int:
 
 def require_carried(model: Model, exponents: Array, opinion: Opinion, count: int) -> None:
     """That the first `count` vectors of a delay equation stay above the history's noise."""
-    if (
-        history_of(model)
-        and (is_lost := in_the_noise(model, exponents[None], opinion)[0])[:count].any()
-    ):
+    if (is_lost := in_the_noise(model, exponents[None], opinion)[0])[:count].any():
         raise TooDeep.of_history(model.name, int(np.argmax(is_lost)))
 
 

@@ -19,10 +19,8 @@ def random_frames(
     replicas: int, dimension: int, count: int, seed: int, direction: int = 1
 ) -> Array:
     """(replicas, D, k). Each direction of time has a stream of its own."""
-    is_small = replicas * dimension * count <= _KEPT_FLOATS
-    return (_kept_frames if is_small else _drawn)(
-        (replicas, dimension, count), seed, direction
-    ).copy()
+    draw = _kept_frames if replicas * dimension * count <= _KEPT_FLOATS else _drawn
+    return draw((replicas, dimension, count), seed, direction).copy()
 
 
 def _drawn(shape: tuple[int, int, int], seed: int, direction: int) -> Array:

@@ -20,11 +20,7 @@ def mean_coupling(model: Model, times: Array, states: Array) -> Array:
     """Between the variables, at a few of the states. An array counts as one."""
     entries = model.dimension * len(block_sizes(model))
     count = max(1, min(_SAMPLES, len(times), _MOST_ENTRIES // entries))
-    rows = (
-        [(len(times) - 1) * (count - 1 - n) // (count - 1) for n in range(count)]
-        if count > 1
-        else [-1]
-    )
+    rows = (len(times) - 1) * np.arange(count - 1, -1, -1) // (count - 1) if count > 1 else [-1]
     sizes = couplings(model, times[rows], states[rows])
     return np.where(sizes < 1e290, sizes, 0.0).sum(axis=0) / count
 
