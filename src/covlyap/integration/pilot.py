@@ -18,6 +18,7 @@ from covlyap.integration.settings import Request, usual_method
 from covlyap.integration.starts import first_frames
 from covlyap.integration.step_error import Starts, measure_step
 from covlyap.integration.units import balanced_units, mean_coupling, own_rates, sized
+from covlyap.jit.blas import orthonormal
 from covlyap.kernel.interface import COLLOCATION, EXPONENTIAL, STIFF
 from covlyap.kernel.methods.ring import rough_start
 from covlyap.model import geometry
@@ -255,7 +256,7 @@ class _Stages:
     def _stage(self, stepping: Stepping, before: _Stage, attempts: int) -> _Stage:
         start = before.path.times[-1]
         grid = Grid(min(self.end - start, _MOST_GROWTH * stepping.dt), start)
-        frame = np.linalg.qr(before.frame)[0] if len(before.path.times) > 1 else before.frame
+        frame = orthonormal(before.frame) if len(before.path.times) > 1 else before.frame
         ends = before.path.states[-1:], frame
         engine = start_engine(self.model, stepping, grid, *ends, Parallelism(threads=self.threads))
         path = engine.path(1, attempts)

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from covlyap.arrays import Array
+from covlyap.jit.blas import orthonormal
 from covlyap.model.geometry import onto_invariants
 from covlyap.model.history import history_of, present, shifted
 from covlyap.model.inputs.queries import is_perturbed, is_response
@@ -24,7 +25,7 @@ def random_frames(
 
 
 def _drawn(shape: tuple[int, int, int], seed: int, direction: int) -> Array:
-    return np.linalg.qr(np.random.default_rng([seed, 1 + direction]).normal(size=shape))[0]
+    return orthonormal(np.random.default_rng([seed, 1 + direction]).normal(size=shape))
 
 
 _kept_frames = lru_cache(maxsize=4)(_drawn)  # the pilot run and the run start from the same
@@ -44,7 +45,7 @@ def first_frames(model: Model, replicas: int, count: int, seed: int, direction: 
     shares = random_frames(replicas, size * len(waves), count, seed, direction)
     functions = np.zeros((replicas, history.size, len(history.lags), count))
     functions[:, rows] = basis @ shares.reshape(replicas, size, -1, count)
-    return np.linalg.qr(history.states(functions))[0]
+    return orthonormal(history.states(functions))
 
 
 def replica_states(model: Model, replicas: int, seed: int, units: Array | None = None) -> Array:

@@ -85,11 +85,7 @@ class Group:
 
         elements = [*[self.scalar] * 7, *[VECTOR] * 5, *[DOUBLE] * 3, VECTOR]
         arguments = [INDEX] * (job_size + size) + [element.as_pointer() for element in elements]
-        # Vectorising takes a third of the compiler's time, which short arrays never pay back.
-        is_short = isinstance(self.field, ArrayField) and self.size < (
-            100 if self.switching else 32
-        )
-        source = from_writer(entry, arguments, vectorises=not is_short)
+        source = from_writer(entry, arguments, vectorises=self._repays_vectorising())
         return source._replace(scratch=WIDTH * self._used)
 
     def each(self, stop: Index, start: Index = 0) -> Iterator[Index]:
@@ -178,6 +174,13 @@ class Group:
         number = self.occupants[lane] // WIDTH
         first = self._in_group(name, number).of(DOUBLE) + (self.occupants[lane] - number * WIDTH)
         return first.rows(WIDTH)
+
+    def _repays_vectorising(self) -> bool:
+        """It takes a third of the compiler's time. Long arrays gain a tenth or more, and a state
+        that shares its pack with the vectors a twentieth."""
+        if self.small and not self.switching and self.blueprint.method == "rk8":
+            return not self.layout.ensemble and 0 < self.layout.count < WIDTH
+        return not self.history and self.size >= (100 if self.switching else 32)
 
     def _in_group(self, name: str, number: Number) -> Pointer:
         array = getattr(self._arrays, name)

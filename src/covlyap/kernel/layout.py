@@ -40,7 +40,7 @@ class Layout:
 
     @property
     def is_blocked(self) -> bool:
-        """Whether LAPACK orthonormalises the frame faster than our own loops do."""
+        """Whether Cholesky's QR orthonormalises the frame faster than Gram-Schmidt does."""
         is_large = self.count >= _BLOCKED_COUNT and self.dimension * self.count**2 >= _BLOCKED_WORK
         return is_large and not self.ensemble
 

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from covlyap.jit.emitter import VECTOR
 from covlyap.jit.statements import when
 from covlyap.jit.tracing import Index, Number, Operand, Pointer, where
+from covlyap.kernel.frames.bands import for_each_row
 from covlyap.kernel.group import Group
 from covlyap.kernel.interface import LARGEST
 from covlyap.kernel.loops.control import Step, now
@@ -59,12 +60,17 @@ class Method(ABC):
         return self.group.job.steps_per_qr
 
     def take(self, step: Step, taken: Number, moves_frame: Number) -> None:
-        group, state, frame = self.group, self.state, self.group.memory.frame
+        group, state, packs = self.group, self.state, self.group.layout.packs
+        frame, new_frame = group.memory.frame.rows(packs), self.new_frame.rows(packs)
         for i in group.each(group.size + 1):
             state[i] = where(taken, self.new_state[i], state[i])
+
+        def take_row(i: Index) -> None:
+            for pack in group.each(packs):
+                frame[i, pack] = where(taken, new_frame[i, pack], frame[i, pack])
+
         with when(moves_frame):
-            for i in group.each(group.frame_size):
-                frame[i] = where(taken, self.new_frame[i], frame[i])
+            for_each_row(group, take_row)
         if not group.switching:  # where wrapping is a surface
             group.wrap()
         group.widen_extent()
