@@ -65,6 +65,7 @@ class Builder(ir.IRBuilder):
     def __init__(self, function: ir.Function) -> None:
         super().__init__(function.append_basic_block())
         self._function, self._numbers = function, count()
+        self.loops = 0  # that have been written
 
     fadd, fsub, fmul, fdiv = map(_arithmetic, ("fadd", "fsub", "fmul", "fdiv"))
     add, sub, mul, and_, or_ = map(_arithmetic, ("add", "sub", "mul", "and", "or"))

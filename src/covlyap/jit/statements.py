@@ -15,6 +15,7 @@ from covlyap.jit.lanes import any_lane
 from covlyap.jit.tracing import Index, Number, Operand, Pointer, typed
 
 _MOST_COPIES = 64
+_MOST_INNER_LOOPS = 24
 _SHORT = 8  # turns of a loop
 
 
@@ -89,19 +90,41 @@ def when(condition: Number) -> Iterator[None]:
 def as_long_as(condition: Callable[[], Number], may_unroll: bool = False) -> Iterator[None]:
     """Left to itself, LLVM spends a third of its time on unrolling, and few loops get faster."""
     builder = emitter().builder
+    before, first = builder.block, builder.loops
     head, body, end = (builder.append_basic_block() for _ in range(3))
-    builder.branch(head)
     builder.position_at_end(head)
     builder.cbranch(any_lane(condition()).value, body, end)
     builder.position_at_end(body)
     yield
-    back = builder.branch(head)
-    if not may_unroll:
-        module = builder.module
-        hints = module.add_metadata([module.get_unique_name("loop")])
-        hints.operands = hints, module.add_metadata(["llvm.loop.unroll.disable"])
-        back.set_metadata("llvm.loop", hints)
+    if builder.loops - first > _MOST_INNER_LOOPS:
+        _close_unseen(before, head)
+    else:
+        back = builder.branch(head)
+        if not may_unroll:
+            module = builder.module
+            hints = module.add_metadata([module.get_unique_name("loop")])
+            hints.operands = hints, module.add_metadata(["llvm.loop.unroll.disable"])
+            back.set_metadata("llvm.loop", hints)
+        builder.position_at_end(before)
+        builder.branch(head)
+    builder.loops += 1
     builder.position_at_end(end)
+
+
+def _close_unseen(before: ir.Block, head: ir.Block) -> None:
+    """Close a loop so that it has a second way in, which makes it no loop to LLVM.
+
+    So long a turn gains nothing from the loop passes, and they would go through all of it again
+    for each inner loop. The empty assembly keeps LLVM from finding that both ways are one.
+    """
+    builder = emitter().builder
+    builder.branch(latch := builder.append_basic_block())
+    builder.position_at_end(latch)
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+    builder.branch(head)
+    builder.position_at_end(before)
+    zero = builder.asm(ir.FunctionType(INDEX, [INDEX]), "", "=r,0", [INDEX(0)], side_effect=False)
+    builder.cbranch(Number(zero).equals(0).value, head, latch)
 
 
 def call(function: Value, *arguments: Index | Pointer) -> None:
