@@ -46,6 +46,16 @@ LABELS = {
         300,
         "fixed point",
     ),
+    "friction that ends at the origin": (
+        flow({"x": "v", "v": "-x - 0.3*sign(v)"}, 3, 0),  # each swing loses 0.6
+        300,
+        "fixed point",
+    ),
+    "a relay that outweighs its forcing": (
+        flow({"x": "sin(t)/2 - sign(x)"}, 1),
+        300,
+        "fixed point",
+    ),
     "resonance": (flow({"x": "v", "v": "cos(t) - x"}, 1, 1), 1e4, "unbounded"),
     "growth short of overflow": (flow(MATHIEU, 1, 0, parameters={"a": 1}), 500, "unbounded"),
     "growth driven by a phase": (
@@ -104,6 +114,7 @@ def test_a_trapped_start_is_not_chaos(model, attractor):
         (load_model("logistic_map", parameters={"r": 3}), 2000),
         (load_model("van_der_pol", parameters={"mu": 1000}), 500),
         (flow({"x": "-x^3"}, 1), 1000),
+        (load_model("lorenz", initial=[0, 0, 5]), 1),  # which slides down the axis
     ],
 )
 def test_what_cannot_be_told_has_no_dimension(model, time):
@@ -176,6 +187,21 @@ def test_a_synchronous_chaotic_orbit_that_is_unstable_gets_a_warning():
     for model in (lattice, extinct):
         with pytest.warns(CovlyapWarning, match="trapped, as by a symmetry, on a synchronous"):
             assert spectrum(model, time=4000).attractor == "chaos"
+
+
+@pytest.mark.filterwarnings("ignore:.*singular")
+@pytest.mark.parametrize("time", [4000, 4001])
+def test_variables_that_are_equal_at_every_other_step_are_no_symmetry(time):
+    cobweb = Model.map({"x": "y", "y": "if(mod(t, 2) < 0.5, 3.95*x*(1 - x), y)"}, initial=[0.1, 0])
+    result = spectrum(cobweb, time=time)
+    assert result.attractor == "chaos"
+    assert not any("trapped" in text for text in result.warnings)
+
+
+@pytest.mark.filterwarnings("ignore::covlyap.CovlyapWarning")
+def test_a_short_rest_on_a_saddle_is_unstable():
+    saddle = flow({"x": "v", "v": "x - x^3 - v/10"}, 0, 0)
+    assert spectrum(saddle, time=10, transient=0).attractor == "unstable fixed point"
 
 
 def test_chaos_that_ends_gives_the_final_attractor_and_the_time():

@@ -11,7 +11,12 @@ from covlyap.exponents.labels import UNDETERMINED, Labels
 from covlyap.integration.plan import Plan
 from covlyap.integration.settings import CountRule
 from covlyap.model.geometry import has_jumps
-from covlyap.model.inputs.queries import has_inputs, has_white_noise, is_response
+from covlyap.model.inputs.queries import (
+    has_clipped_root,
+    has_inputs,
+    has_white_noise,
+    is_response,
+)
 
 _FEWEST_TURNS = 32  # radians: one for each mode behind the error bars
 _FEWEST_E_FOLDINGS = 10
@@ -104,7 +109,12 @@ def _findings(
             "replicas.",
             labels.is_trapped & applies,
         )
-    remedy = _remedy_for_steps(plan)
+    remedy, lingers = _remedy_for_steps(plan), _lingers_at_a_root(found)
+    yield (
+        "the noise carries the orbit to the zero of a root, where the Jacobian is infinite. Finer "
+        "steps gain little there, so an exponent may lie far below its error bar.",
+        lingers,
+    )
     yield (
         "the exponent along the flow misses zero by {:.1g}, which the error bars include. The "
         f"transient may be too short. {remedy}",
@@ -113,7 +123,7 @@ def _findings(
     )
     yield (
         f"the steps are too coarse for exponent {{}}, which the error bars include. {remedy}",
-        any_in_row(found.depends_on_steps) & ~(found.zero_error > 0),
+        any_in_row(found.depends_on_steps) & ~(found.zero_error > 0) & ~lingers,
         found.depends_on_steps.argmax(axis=1) + 1,
     )
     yield (
@@ -127,7 +137,7 @@ def _findings(
         & np.isnan(labels.dimension)
         & (plan.request.count_rule == CountRule.ALL_CARRIED),
     )
-    is_explained = needs_finer_steps | any_in_row(found.depends_on_grid)
+    is_explained = needs_finer_steps | lingers | any_in_row(found.depends_on_grid)
     yield (
         "the numerics could not resolve some exponents, as their error bars show.",
         any_in_row(found.of_numerics > 0.02 * scale) & ~is_explained,
@@ -150,6 +160,14 @@ def _remedy_for_steps(plan: Plan) -> str:
             "may even be infinite. Colour the noise, as in u: (w - u)/tau."
         )
     return "Give a smaller dt."
+
+
+def _lingers_at_a_root(found: Estimate) -> Array:
+    """The longer it does, the lower the order of the steps' bias, down to 0 at Feller's limit."""
+    if not has_clipped_root(found.motion.model):
+        return np.zeros(len(found.exponents), dtype=bool)
+    least = np.maximum(0.02 * np.abs(found.exponents), 0.9 * found.stderr)
+    return any_in_row(found.of_numerics > least)
 
 
 def _may_stick(found: Estimate, names: Array) -> Array:

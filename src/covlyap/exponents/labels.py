@@ -105,7 +105,9 @@ def _at_rest_or_running_away(found: Estimate, grows: Array, verdicts: _Verdicts)
         local = motion.local_growth(verdicts.open & rests & ~decays & motion.is_autonomous)
         # Where the point's own exponent is another, the run holds too much of the way there.
         verdicts.give(UNDETERMINED, np.where(grows, local <= 0, np.abs(local - leading) > allowed))
-        verdicts.give("unstable fixed point", rests & grows)
+        # A short run's allowance for shear may hide what the point's own exponent confirms.
+        is_confirmed = (leading > 3 * found.stderr[:, 0]) & (local > leading / 2)
+        verdicts.give("unstable fixed point", rests & (grows | is_confirmed))
         verdicts.give("fixed point", rests)
     _running_away(found, grows, allowed, verdicts)
     is_linear = geometry.is_linear(motion.model)
@@ -162,7 +164,7 @@ def _held(found: Estimate, wanted: Array, is_symmetric: Array, verdicts: _Verdic
     nearest = returns(motion, suspects & (is_trapped | ~is_long | is_map)).nearest
     closes = nearest < np.where(is_long & ~is_trapped, 1e-12, _CLOSED)
     verdicts.give("unstable cycle", closes)
-    verdicts.give(UNDETERMINED, is_trapped)
+    verdicts.give(UNDETERMINED, is_trapped | (suspects & is_symmetric & ~is_long))
     return closes | is_trapped
 
 

@@ -13,6 +13,7 @@ from covlyap.model.forcing import forcing_period
 from covlyap.model.stimulus import autonomous_since
 
 ROUNDING = 1e-10
+_CREEP = 1e-13  # of a speed: what rounding leaves of it in a slide
 _EARLY = 0.02  # of the average, whose first rows have next to no weight
 _CHANGE = 0.02  # of a variable's range, from one quarter of the run to the next
 
@@ -135,6 +136,9 @@ class Motion:
         model, settings = self.model, self.batch.plan.settings
         coupling = finite_or_zero(geometry.couplings(model, self.now, self.states))
         sizes = np.maximum(np.abs(self.states), geometry.dynamics_of(model).periods)
+        if geometry.has_jumps(model):  # a slide cancels two fields, however small the state is
+            speeds = finite_or_zero(geometry.field(model, self.now, self.states))
+            sizes = np.maximum(sizes, _CREEP / ROUNDING * self.time * np.abs(speeds))
         driven = np.vecdot(coupling, geometry.largest_in_blocks(model, sizes)[:, None])
         driven = finite_or_zero(driven / (coupling.diagonal(0, 1, 2) + self.rate[:, None]))
         is_loose = settings.accuracy and settings.count < model.dimension

@@ -53,15 +53,19 @@ def is_left_when_disturbed(motion: Motion, wanted: Array) -> Array:
     scale = np.where(scale > 1e-100, scale, 1.0 if units is None else present(model, units))
     # It is positive, which lets an extinct population invade.
     nudge = _NUDGE * scale[:, 0] * np.random.default_rng(0).uniform(1, 10, last.shape[-1])
-    disturbed = motion.batch.taking(rows, shifted(model, motion.states[rows], nudge))
+    starts = np.vstack([motion.states[rows], shifted(model, motion.states[rows], nudge)])
     is_open = np.ones(len(rows), dtype=bool)
-    for samples in _further(motion, disturbed, None, motion.time / 2):
-        states = present(model, samples.states)
+    holds = np.concatenate([is_still, is_copy], axis=2)[:, 0]
+
+    def breaches(states: Array) -> Array:
         shares = np.take_along_axis(np.abs(states) / scale, order, axis=2)
-        broken = np.maximum(
-            (is_still * np.abs(states - last) / scale).max(axis=2),
-            (is_copy * np.abs(np.diff(shares))).max(axis=2, initial=0),
-        ).max(axis=1)
+        return np.abs(np.concatenate([(states - last) / scale, np.diff(shares)], 2)).max(axis=1)
+
+    twins = motion.batch.taking(np.tile(rows, 2), starts)
+    for samples in _further(motion, twins, None, motion.time / 2):
+        own, disturbed = map(breaches, np.split(present(model, samples.states), 2))
+        holds &= own <= _PARTED  # what the orbit breaks by itself was a coincidence
+        broken = (holds * disturbed).max(axis=1)
         found[rows[is_open & (broken > _PARTED)]] = True
         if not (is_open := is_open & (broken <= _PARTED) & (broken > _REJOINED)).any():
             break

@@ -152,12 +152,22 @@ def test_a_step_is_refined_if_the_model_stiffens_later():
 
 
 @pytest.mark.filterwarnings("ignore:.*misses the mean divergence")
-@pytest.mark.filterwarnings("ignore:.*too coarse")
+@pytest.mark.filterwarnings("ignore:.*too coarse|.*zero of a root")
 def test_the_error_bar_allows_for_a_root_that_the_noise_touches():
     """Cox, Ingersoll and Ross. The mean of 1/x comes from their gamma distribution."""
     result = spectrum(flow({"x": "1 - x + 1.15*sqrt(max(x, 0))*w"}, [1]), time=5000)
     exact = -1 - 1.15**2 / 4 / (2 - 1.15**2)
     assert abs(result.exponents[0] - exact) < 4 * result.stderr[0] < 0.25
+
+
+@pytest.mark.filterwarnings("ignore:.*misses the mean divergence")
+def test_near_fellers_limit_the_error_bar_is_disowned():
+    """The exact exponent is -2.36, and the steps' bias falls only like dt^0.18."""
+    model = flow({"x": "1 - x + s*sqrt(max(x, 0))*w"}, [1], parameters={"s": 1.3})
+    for seed in range(3):
+        with pytest.warns(CovlyapWarning, match="zero of a root.*far below its error bar"):
+            spectrum(model, time=5000, seed=seed)
+    assert not spectrum(model | {"parameters": {"s": 0.5}}, time=5000).warnings
 
 
 def test_a_reset_under_white_noise_names_its_remedy():

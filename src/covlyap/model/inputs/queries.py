@@ -96,8 +96,12 @@ def weak_order(model: Model) -> float:
     So it may touch the zero of a root, where the Jacobian is infinite.
     A delayed value sees a path whose shape within a step is right only on average.
     """
-    is_rough = model._system.has_noisy_events or model._system.inputs.has_clipped_root
+    is_rough = model._system.has_noisy_events or has_clipped_root(model)
     return 0.5 if is_rough else 1.0 if is_delayed(model) else 2.0
+
+
+def has_clipped_root(model: Model) -> bool:
+    return model._system.inputs.has_clipped_root
 
 
 def is_response(model: Model) -> bool:
