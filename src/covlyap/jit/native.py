@@ -35,7 +35,7 @@ class Native:
         self._address = self._engine.get_function_address(ENTRY)
 
     def __call__(self, integers: Sequence[int], arrays: Sequence[Array], threads: int = 1) -> None:
-        """The arrays must be C-contiguous and of the sizes that the loop expects."""
+        """The arrays must have the sizes and the strides that the loop expects."""
         scratch = aligned(threads * self.scratch + 8)
         function = _function(self._address, len(integers) + len(arrays) + 1)
         with self._setting():
