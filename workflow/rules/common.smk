@@ -84,6 +84,8 @@ if MODEL:  # which measured series do without
     IS_REVERSED = config["protocol"].get("reverse", not geometry.irreversibility(MODEL))
     # Only a large frame has work for a second core.
     PHASE_THREADS = 2 if geometry.has_arrays(MODEL) and MODEL.dimension * COUNT > 5000 else 1
+# Long jobs that others wait for go first, so that short ones fill the cores at the end.
+LEADS_A_CHAIN = 1
 ENVIRONMENT = str(bundle() / "envs" / "environment.yaml")
 
 

@@ -21,6 +21,7 @@ rule scan_part:
         benchmark_of("scan_part/{part}")
     wildcard_constraints:
         part=r"\d+",
+    priority: LEADS_A_CHAIN
     conda:
         ENVIRONMENT
     threads: 1

@@ -14,6 +14,7 @@ rule phase1:
         log_of("phase1/{run}"),
     benchmark:
         benchmark_of("phase1/{run}")
+    priority: LEADS_A_CHAIN
     conda:
         ENVIRONMENT
     threads: PHASE_THREADS
@@ -66,6 +67,7 @@ rule phase3:
         log_of("phase3/{run}"),
     benchmark:
         benchmark_of("phase3/{run}")
+    priority: LEADS_A_CHAIN
     conda:
         ENVIRONMENT
     threads: PHASE_THREADS
