@@ -14,7 +14,7 @@ from covlyap import CovlyapError
 from covlyap.arrays import _cgroup_limits, require_memory
 from covlyap.pipeline import locks
 from covlyap.pipeline.config import load_config
-from covlyap.pipeline.imports import _imports, code_hash, imported_files
+from covlyap.pipeline.imports import _IMPORT, _homes, _names, code_hash, sources
 from covlyap.pipeline.resources import minutes
 from covlyap.pipeline.sections import Config, Figures, Recording, Section
 
@@ -223,20 +223,24 @@ def test_the_scan_for_imports_misses_none():
             if isinstance(node, ast.Import | ast.ImportFrom)
             for alias in node.names
         }
-        assert parsed <= set(_imports(file)), file
+        found = {
+            (module, name) if module else (name, "")
+            for module, listed in _IMPORT.findall("\n" + file.read_text())
+            for name in _names(listed)
+        }
+        assert parsed <= found, file
 
 
 def test_the_scan_finds_each_public_name_where_it_is_loaded_from():
-    homes = {name: module for module, name in _imports(covlyap.__file__)}
     for name in set(covlyap.__all__) - {"__version__"}:
-        assert getattr(covlyap, name).__module__ == homes[name]
+        assert getattr(covlyap, name).__module__ == _homes()[name]
 
 
 def test_each_rule_watches_its_script_and_what_that_imports(tmp_path):
     rules = "".join(file.read_text() for file in (ROOT / "workflow/rules").glob("*.smk"))
     assert re.findall(r'code_of\("(.*)"\)', rules) == re.findall(r'"../scripts/(.*)"', rules)
     scripts = ROOT / "workflow/scripts"
-    names = {file.name for file in imported_files(scripts / "paper/scan_part.py", scripts)}
+    names = {Path(file).name for file in sources(scripts / "paper/scan_part.py", scripts)}
     assert {"scan_part.py", "scan_line.py", "job.py", "atomic.py", "runge_kutta.py"} <= names
     assert not names & {"style.py", "shooting.py"}
     Path("script.py").write_text("def main():\n    from helper import value")

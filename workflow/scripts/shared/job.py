@@ -19,8 +19,6 @@ from shared.origin import fingerprint
 
 Job = Any  # the object that Snakemake hands to a script
 _SCRIPTS = Path(__file__).parents[1]
-# The imports that follow make many objects, and no garbage.
-gc.set_threshold(100_000)
 
 
 def run(main: Callable[[Job], None], keeps_checkpoint: bool = False) -> None:

@@ -1,4 +1,8 @@
-"""Rates at points on the scan's line, which runs along z."""
+"""Rates at points on the scan's line, which runs along z.
+
+At ε = 0 the divergence is the rate of change of (q² + p² + z² + x²)/2. So it averages to zero, and
+the past of each point can be found by integrating backward.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +12,6 @@ import numpy as np
 from covlyap import load_model
 from covlyap.arrays import Array
 from covlyap.covariant.points import rates_around
-from covlyap.covariant.vectors import require_equilibrium
 from covlyap.files.results import origin, write_arrays
 from covlyap.integration.settings import section_request
 from shared.job import Job, checkpoint
@@ -27,7 +30,6 @@ def scan_points(
     request = section_request(
         model, numerics, transient=numerics["relaxation"], seed=job.params.seed
     )
-    require_equilibrium(model)
     s = indices * line["spacing"]
     points = model.initial + np.outer(s, np.array(model.variables) == "z")
     found = rates_around(
