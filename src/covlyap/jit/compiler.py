@@ -9,6 +9,15 @@ from llvmlite import ir
 from covlyap.jit.statements import define
 from covlyap.jit.target import ENTRY, target_machine
 
+# Ours, and the usual values, which Numba in the same process must find again.
+_OPTIONS = {
+    "enable-misched": (0, 1),  # it spoils the order of the traced loops by a tenth
+    # Together these save a sixth of the time of generating code, and it runs as fast.
+    "combiner-store-merging": (0, 1),
+    "combiner-global-alias-analysis": (0, 1),
+    "cgpp-huge-func": (0, 10_000),  # blocks, above which only the changed ones are visited again
+}
+
 
 class Source(NamedTuple):
     """The entry takes integers, pointers, and scratch memory."""
@@ -18,12 +27,13 @@ class Source(NamedTuple):
 
 
 def object_code(source: Source) -> bytes:
-    """The traced loops are already in a good order, which LLVM's scheduler spoils by a tenth."""
-    llvm.set_option("covlyap", "-enable-misched=false")
     try:
+        for name, (ours, _) in _OPTIONS.items():
+            llvm.set_option("covlyap", f"-{name}={ours}")
         return bytes(target_machine().emit_object(source.module))
     finally:
-        llvm.set_option("covlyap", "-enable-misched=true")
+        for name, (_, usual) in _OPTIONS.items():
+            llvm.set_option("covlyap", f"-{name}={usual}")
 
 
 def from_writer(
