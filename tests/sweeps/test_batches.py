@@ -93,3 +93,11 @@ def test_replicas_keep_each_points_invariants():
     for states in replicas_of(points, starts, 3, 0, None)[1:]:
         assert np.abs(states - starts).max() > 1e-5
         np.testing.assert_allclose(*invariants(points, 0.0, states).values(), [0.1, 0.12])
+
+
+def test_a_point_whose_pilot_run_sees_only_a_fast_start_is_lengthened():
+    line = sweep("van_der_pol", vary={"mu": [1e4]})
+    assert line.attractor == ("cycle",)
+    # The mean of mu·(1 - x²) along the slow branches, from x = 2 to 1.
+    divergence = -1e4 * (3 / 4 + np.log(2)) / (3 / 2 - np.log(2))
+    assert line.exponents[0, 1] == pytest.approx(divergence, rel=1e4 ** (-2 / 3))

@@ -40,6 +40,7 @@ _SMALLEST_SHARE = 1e-25  # of the interval
 _NEWTON_ACCURACY = 1e-10  # of a stiff method's fixed step
 _SLOW, _HOPELESS = 8, 1e12  # times the expected steps; instructions spent on one request
 _FEWEST_ATTEMPTS = 2000
+_FEWEST_TRACED, _TRACED_FLOATS = 200, 400_000  # attempts in one call, and their usual room
 _OVERFLOWING = 1e290
 _MOMENT = 3e-11  # of a step: a little more than the time within which a surface counts as reached
 _SLIDING_STEP = 20.0  # typical ones. In a longer step the pull onto the surface would be unstable
@@ -286,7 +287,17 @@ class AdaptiveEngine(Engine):
     def _traced(self, intervals: int, most_steps: int | None) -> list[Array]:
         """Each replica's steps, with the columns of a replay."""
         job, at, parts = self._job(intervals), RowLayout.of(self.blueprint), []
-        for attempts in self._portions(job, most_steps, is_traced=True):
+        room = max(_FEWEST_TRACED, _TRACED_FLOATS // (self.replicas * at.width))
+
+        def pieces() -> Iterator[int]:
+            clock = self._memory.clock
+            for portion in self._portions(job, most_steps, is_traced=True):
+                for first in range(0, portion, room):
+                    yield min(room, portion - first)
+                    if np.all((clock[:, rows.DONE] >= job.last) | (clock[:, rows.FAILED] > 0)):
+                        break
+
+        for attempts in pieces():
             trace = self.layout.allocate(self.replicas, attempts, at.width)
             trace[:, :, at.size] = trace[:, :, at.jumps] = 0
             self._call(job._replace(steps=attempts, traced=1), self._memory._replace(trace=trace))

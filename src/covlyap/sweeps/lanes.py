@@ -1,5 +1,6 @@
 """The spectra of a batch of points, with no Python for each."""
 
+import sys
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -169,7 +170,7 @@ def _averaged(batch: Batch, engine: Engine, progress: Progress, ended: Array) ->
         "replicas_agree": agrees.all(axis=1),
         "steps": by_point(engine.steps_by_replica).mean(axis=1).round(),
         "status": np.where(has_diverged, "diverged", "ok"),
-        "message": np.array([" ".join(text.splitlines()) for text in notes], object),
+        "message": np.array([sys.intern(" ".join(text.splitlines())) for text in notes], object),
     } | {name: np.full(points, value) for name, value in shared.items()}
     fired = by_point(engine.firings - firings).mean(axis=1).T
     table |= {f"fired_{x}": n for x, n in zip(geometry.event_names(model), fired, strict=True)}

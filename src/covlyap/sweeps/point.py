@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from covlyap.arrays import Array
 from covlyap.errors import CovlyapError, RunFailure
+from covlyap.exponents.labels import UNDETERMINED
+from covlyap.exponents.open_time import in_open_time
 from covlyap.exponents.spectrum import measure
 from covlyap.files.results import named_first
 from covlyap.files.resume import Checkpoint
@@ -38,6 +41,7 @@ _DETAILS: Point = {
     "accuracy": np.nan,
     "steps": np.nan,
 }
+_FEW_STEPS = 3000  # of the 10,000 that a point should get
 _NUMBERED = {"exponents": ("lambda", 1), "stderr": ("stderr", 1), "gali": ("gali", 2)}
 
 
@@ -69,6 +73,14 @@ def measure_point(
         own = _with_own_count(model, own)
         purpose = replace(AVERAGING, shared_step=shared.dt if shared else None)
         result = measure(model, own, tolerance, threads, progress, checkpoint, purpose)
+        is_brief = (
+            not (own.time or tolerance or shared) and (result.settings.steps or 0) < _FEW_STEPS
+        )
+        if is_brief and result.attractor == UNDETERMINED:  # the pilot run saw only a fast start
+            with suppress(RunFailure):
+                result = in_open_time(
+                    model, own, lambda x, aim: measure(model, x, None, threads, progress, None, aim)
+                )
     except RunFailure as failure:
         return point | {"status": failure.status, "message": str(failure)}, None
     known = vars(result.settings) | vars(result)
