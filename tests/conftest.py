@@ -33,6 +33,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # the libraries' objects, which each full collection would go through again
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture

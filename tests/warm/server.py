@@ -1,8 +1,9 @@
 """Run Python commands in forks of one process that has imported the large libraries.
 
 The tests start hundreds of jobs, and those imports take longer than their work. Each job still has
-a process of its own, and imports covlyap afresh. A signal does not reach it, but it ends with its
-caller. The server ends with its standard input.
+a process of its own. One with its own copy of covlyap imports all of that afresh, as every job of
+the paper does. A signal does not reach a job, but it ends with its caller. The server ends with its
+standard input.
 """
 
 import atexit
@@ -24,9 +25,12 @@ from pathlib import Path
 
 LIBRARIES = """
     snakemake.cli snakemake.api snakemake.executors.local snakemake.script snakemake.benchmark
-    snakemake.report.html_reporter smart_open fontTools.subset
+    snakemake.report.html_reporter smart_open fontTools.subset nbformat
+    snakemake.profiles snakemake.storage argparse_dataclass platformdirs
     jsonschema psutil pandas pyarrow.parquet pyarrow.pandas_compat scipy.linalg scipy.optimize
     llvmlite.binding llvmlite.ir matplotlib.style matplotlib.backends.backend_pdf
+    covlyap.sweeps.sweep covlyap.covariant.vectors
+    covlyap.kernel.loops.adaptive covlyap.kernel.loops.fixed
 """
 
 
@@ -37,8 +41,10 @@ def warm_up():
 
     figure = Figure()
     figure.text(0, 0, r"$\lambda$")  # which builds the parser of formulas
-    figure.savefig(io.BytesIO(), format="pdf")
+    for kind in ("pdf", "png"):
+        figure.savefig(io.BytesIO(), format=kind)
     gc.freeze()
+    gc.set_threshold(50_000)  # few jobs live long enough to need a collection
 
 
 def serve(listener):
@@ -85,6 +91,9 @@ def take_the_place_of(caller):
     is_module = arguments[0] == "-m"
     own_folder = folder if is_module else str(Path(arguments[0]).absolute().parent)
     sys.path[:1] = [own_folder, *environment["PYTHONPATH"].split(os.pathsep)]
+    if any(Path(path, "covlyap").is_dir() for path in environment["PYTHONPATH"].split(os.pathsep)):
+        for name in [name for name in sys.modules if name.partition(".")[0] == "covlyap"]:
+            del sys.modules[name]
     sys.argv = arguments[is_module:]
     if is_module:
         runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)
