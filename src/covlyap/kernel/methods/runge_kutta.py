@@ -13,6 +13,7 @@ from covlyap.kernel.methods.tableaux import Tableau
 
 _UNROLLED_ENTRIES = 64  # longer code falls out of the CPU's cache of decoded instructions
 _SIDE_BY_SIDE = 4  # sums that advance together: enough to keep the CPU busy, and few registers
+_LONG = 100  # turns. A shorter loop is no faster for taking several entries, and slower to compile
 
 Entries = Sequence[Index]
 Totals = list[Number] | None
@@ -63,9 +64,10 @@ class Stages:
 
     def entries(self, count: int) -> Iterator[Entries]:
         """The indices below `count`, a few at a time."""
-        for first in self.group.each(count // _SIDE_BY_SIDE):
-            yield [first * _SIDE_BY_SIDE + i for i in range(_SIDE_BY_SIDE)]
-        if rest := count % _SIDE_BY_SIDE:
+        together = _SIDE_BY_SIDE if self.group.small or count >= _LONG else 1
+        for first in self.group.each(count // together):
+            yield [first * together + i for i in range(together)]
+        if rest := count % together:
             yield range(count - rest, count)
 
     def combined(
@@ -94,6 +96,17 @@ class Stages:
 
     def _point(self, stage: int, column: Column, size: int) -> Pointer:
         point = self._points[column.origin.element]
+        if self.group.small or column.origin.element == VECTOR or size < WIDTH:
+            self._fill(point, stage, column, size)
+            return point
+        # Lanes take neighbouring entries of a single state. The last pack may overlap the others.
+        for first, packs in (0, size // WIDTH), (size - WIDTH, min(size % WIDTH, 1)):
+            arrays = point, column.origin, *column.slopes[:stage]
+            target, origin, *slopes = ((array + first).of(VECTOR) for array in arrays)
+            self._fill(target, stage, Column(origin.rows(1), slopes), packs)
+        return point
+
+    def _fill(self, point: Pointer, stage: int, column: Column, size: int) -> None:
         in_pairs = self.group.small and column.origin.element == VECTOR and stage > 0
         for entries in self.entries(size):
             if in_pairs:
@@ -102,7 +115,6 @@ class Stages:
                 row = self.tableau.rows[stage]
                 values = self.combined(column, row, entries, column.starts(entries))
             point.store(entries, values)
-        return point
 
     def _in_pairs(self, stage: int, column: Column, entries: Entries) -> list[Number]:
         """An odd stage begins the next one's sums beside its own, so that fewer of them wait.
