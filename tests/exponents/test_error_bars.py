@@ -47,3 +47,18 @@ def test_a_walk_and_a_bounded_part_are_told_apart(walk, bounded):
     found = smooth_average(walk * steps + bounded * np.diff(swings, axis=0), np.ones(1000))
     # Where there is no walk at all, one run still cannot rule out a small one.
     assert (0.7 if walk else 0.5) < found.mean.std() / found.stderr.mean() < 1.3
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_the_edge_of_a_band_of_exponents_has_honest_error_bars(count):
+    """At rest, a ring's waves decay at rates too close for this run to part them."""
+    ring = {
+        "indices": {"i": 200},
+        "equations": {"u[i]": "u[i+1] - u[i] + u[i-1] - u[i]^3"},
+        "initial": {"u[i]": 1},
+    }
+    exact = np.sort(-2 - 4 * np.sin(np.pi * np.arange(200) / 200) ** 2)[::-1][:count]
+    for seed in range(6):
+        result = spectrum(ring, time=100, transient=100, count=count, seed=seed)
+        assert np.all(np.abs(result.exponents - exact) < 4 * result.stderr)
+        assert result.stderr.max() < 0.01

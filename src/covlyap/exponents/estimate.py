@@ -10,11 +10,12 @@ from covlyap.exponents.growth_history import end_of_chaos
 from covlyap.exponents.motion import Motion
 from covlyap.integration.second_opinion import Bias, Opinion
 from covlyap.model import geometry
-from covlyap.model.inputs.queries import has_noise, record_length
+from covlyap.model.inputs.queries import exponent_count, has_noise, record_length
 
 _ROUNDING = 1e-14
 _ALONE, _MISSED = 10.0, 5.0
 _MIXED, _ALIASED = 2.0, 0.03  # e-foldings over the run; a share of a jump
+_DRIFT_TO_BIAS = 8.0  # a rate's slope times the run's length, over the error bar that it causes
 _NEGLIGIBLE, _GROSS = 1e-3, 0.25  # a bias, as a share of its exponent
 
 
@@ -72,6 +73,8 @@ def estimate(measured: Measurement, motion: Motion) -> Estimate:
     zero_error, beat = _missed_zero(exponents, of_chance, resolved, motion)
     of_numerics = np.hypot(of_numerics, zero_error[:, None])
     band = resolution(np.hypot(of_chance, of_numerics), time, motion.prelude)
+    if exponents.shape[1] < exponent_count(motion.model):
+        of_chance = np.hypot(of_chance, _of_vectors_left_out(exponents, of_chance, motion))
     of_chance = np.hypot(of_chance, _of_finite_time(exponents, band, measured.leading_rows, motion))
     of_chance = np.hypot(of_chance, beat[:, None])
     is_endless = measured.is_conservative | has_noise(motion.model)  # which brings chaos back
@@ -109,6 +112,19 @@ def _of_finite_time(exponents: Array, band: Array, rows: Array, motion: Motion) 
     for neighbours in (errors[:, :-1], errors[:, 1:]):
         np.maximum(neighbours, gaps, out=neighbours)
     return errors
+
+
+def _of_vectors_left_out(exponents: Array, of_chance: Array, motion: Motion) -> Array:
+    """(n, k). The last vector, and any that are close to it, may not have parted from the next.
+
+    At the edge of a band of exponents their rates then close in like 1/2t. The scatter shows only
+    the slope of that.
+    """
+    age, is_close = motion.prelude + motion.time / 2, np.ones(exponents.shape, dtype=bool)
+    is_close[:, :-1] = (exponents[:, :-1] - exponents[:, 1:]) * age < _MIXED
+    is_with_last = np.logical_and.accumulate(is_close[:, ::-1], axis=1)[:, ::-1]
+    scatter = of_chance.max(axis=1, where=is_with_last, initial=0, keepdims=True)
+    return is_with_last * np.minimum(_DRIFT_TO_BIAS * scatter * age / motion.time, 0.5 / age)
 
 
 def _missed_zero(
