@@ -24,8 +24,7 @@ class FixedEngine(Engine):
         if most_steps:
             intervals = min(intervals, max(1, most_steps // self._steps_per_interval))
         first = self.done * self._steps_per_interval
-        starts = unpack(self._memory.state, self.replicas)[:, None].copy()
-        rows = np.concatenate([starts, unpack(self._every_step(intervals), self.replicas)], axis=1)
+        rows = np.ascontiguousarray(unpack(self._every_step(intervals), self.replicas))
         numbers = first + np.arange(rows.shape[1])
         return [
             Path(origin + dt * numbers, own[:, :-1], own[:, -1])
@@ -36,10 +35,8 @@ class FixedEngine(Engine):
 
     def steps_to_replay(self, intervals: int, backward: bool) -> Replay:
         assert backward, "fixed steps need no replay to go the same way again"
-        start, steps = self.states, self._steps_per_interval
-        rows = self._every_step(intervals)
-        passed = unpack(rows, self.replicas)[:, ::-1][:, steps::steps, :-1]
-        return Replay(rows, np.concatenate([passed, start[:, None]], axis=1))
+        rows, steps = self._every_step(intervals), self._steps_per_interval
+        return Replay(rows[:, 1:], unpack(rows[:, ::-1][:, steps::steps, :-1], self.replicas))
 
     def source(self) -> "Source":
         from covlyap.kernel.loops.fixed import fixed_loop
@@ -62,15 +59,18 @@ class FixedEngine(Engine):
             job = job._replace(replayed=(job.last - job.first) * job.steps)
             if replay.rows.shape != (job.groups, job.replayed, *memory.state.shape[1:]):
                 raise ValueError(f"a replay of shape {replay.rows.shape} does not fit this engine")
+            job = job._replace(spacing=replay.rows.strides[2] // memory.state.strides[1])
             memory = memory._replace(replay=replay.rows)
         self._call(job, memory)
         self.done = job.last
 
     def _every_step(self, intervals: int) -> Array:
+        """The packed states at the start, and after each step."""
         job, steps = self._job(intervals), self._steps_per_interval
-        memory = self._with_logs(intervals * steps, with_frames=False)
-        self._call(
-            job._replace(first=job.first * steps, last=job.last * steps, steps=1, stride=1), memory
-        )
+        memory = self._with_logs(1 + intervals * steps, with_frames=False)
+        rows = memory.state_log
+        rows[:, 0] = memory.state
+        singly = job._replace(first=job.first * steps, last=job.last * steps, steps=1, stride=1)
+        self._call(singly, memory._replace(state_log=rows[:, 1:]))
         self.done = job.last
-        return memory.state_log
+        return rows

@@ -152,7 +152,7 @@ class Checkpointed:
         blocks = [*takewhile(is_alike, range(block, block + WIDTH * direction, direction))]
         if len(blocks) > 1:
             rows, visited, *_ = self.side_by_side(blocks)._replay(0, backward=True)
-            rows = np.ascontiguousarray(unpack(rows, len(blocks)))
+            rows = unpack(rows, len(blocks))
             for i, each in enumerate(blocks):
                 self._replays[each] = Replay(rows[i, None, ..., None], visited[i, None])
 

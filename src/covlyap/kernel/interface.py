@@ -66,6 +66,7 @@ class Job(NamedTuple, Generic[Count]):
     stride: Count = 0  # intervals between two rows of the logs; 0 for no logs
     logs_frames: Count = 0
     replayed: Count = 0  # rows of the replay
+    spacing: Count = 1  # of the entries of a replay of fixed steps, which may lie in a lane
     traced: Count = 0
     steps_per_qr: Count = 1  # the most adaptive steps between two orthonormalisations
     probing: Count = 0  # the frame only serves to control the error, and may stay as it is

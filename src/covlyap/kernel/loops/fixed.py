@@ -29,7 +29,8 @@ def _run(group: Group) -> None:
         for number in each((interval + 1) * job.steps, interval * job.steps):
             with when(job.replayed > 0):  # each step starts from a stored state, the last one first
                 row = job.last * job.steps - 1 - number
-                group.copy(memory.replay + row * (group.size + 1), memory.state, group.size)
+                for i in group.each(group.size):
+                    memory.state[i] = memory.replay[(row * (group.size + 1) + i) * job.spacing]
             for time, dt in _parts(group, memory.clock[0] + number * memory.clock[1]):
                 _step(group, time, dt)
             group.wrap()
