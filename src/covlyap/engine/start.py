@@ -102,6 +102,8 @@ def _panel(equations: ArrayEquations, packs: int) -> int:
     if equations.linear:
         return 2
     if equations.dense_entries and packs > 1:
+        if packs > 6 and -packs % 6 <= packs // 16:
+            return 6
         return 2 if -packs % 2 < -packs % 3 and packs < 12 else 3
     return 1 if packs in (0, 1, 3, 5) else 2
 

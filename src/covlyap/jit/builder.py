@@ -96,7 +96,7 @@ class Builder(ir.IRBuilder):
 
     def splat(self, value: Value, to: ir.Type) -> Value:
         first = self._result(to, f"insertelement {to} poison, {_operand(value)}, i32 0")
-        everywhere = f"{to} poison, <{WIDTH} x i32> zeroinitializer"
+        everywhere = f"{to} poison, <{to.count} x i32> zeroinitializer"
         return self._result(to, f"shufflevector {_operand(first)}, {everywhere}")
 
     def pure_call(self, name: str, arguments: Sequence[Value]) -> Value:

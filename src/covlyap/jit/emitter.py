@@ -13,6 +13,7 @@ from covlyap.jit.machine import WIDTH
 
 DOUBLE = ir.DoubleType()
 VECTOR = ir.VectorType(DOUBLE, WIDTH)
+PAIR = ir.VectorType(DOUBLE, 2 * WIDTH)  # one register with AVX-512, and else two
 INDEX = ir.IntType(64)
 _LANE = ir.IntType(32)
 
@@ -26,7 +27,7 @@ class Emitter:
         return value
 
     def llvm(self, name: str, *args: Value) -> Value:
-        suffix = f"v{WIDTH}f64" if args[0].type == VECTOR else "f64"
+        suffix = "f64" if args[0].type == DOUBLE else f"v{args[0].type.count}f64"
         return self.builder.pure_call(f"llvm.{name}.{suffix}", args)
 
     def libm(self, name: str, *args: Value) -> Value:

@@ -40,3 +40,8 @@ def require_numba() -> None:
         raise CovlyapError(
             "NUMBA_DISABLE_JIT is set, but this must be compiled by Numba. Unset it."
         )
+
+
+def has_wide_registers() -> bool:
+    """Those of AVX-512: twice as many as AVX2 has, and twice as wide."""
+    return "+avx512f" in target()[2]

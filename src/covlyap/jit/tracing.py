@@ -12,7 +12,7 @@ from typing import cast
 from llvmlite import ir
 
 from covlyap.jit.builder import TRUTH, Value, constant
-from covlyap.jit.emitter import DOUBLE, INDEX, VECTOR, emitter
+from covlyap.jit.emitter import DOUBLE, INDEX, PAIR, VECTOR, emitter
 
 
 def _operator(real: str, integer: str) -> Callable[[Operand, Operand], Number]:
@@ -125,6 +125,11 @@ class Pointer(_Traced):
         """The same memory, read as another type."""
         return Pointer(emitter().builder.bitcast(self.value, element.as_pointer()))
 
+    def at(self, place: Place, element: ir.Type) -> Pointer:
+        """The memory from an entry on, read as any type."""
+        entry = Pointer(emitter().at(self.value, self._offset(place)))
+        return entry if element is self.element else entry.of(element)
+
     def _offset(self, place: Place) -> Value:
         index = place[0] * self._row + place[1] if isinstance(place, tuple) else place
         return getattr(index, "value", index)
@@ -178,7 +183,7 @@ def as_index(number: Number) -> Number:
 
 
 def _is_real(value: Value) -> bool:
-    return bool(value.type in (DOUBLE, VECTOR))
+    return bool(value.type in (DOUBLE, VECTOR, PAIR))
 
 
 def _matched(*operands: Operand, least: ir.Type | None = None) -> Sequence[Value]:
@@ -193,4 +198,4 @@ def _matched(*operands: Operand, least: ir.Type | None = None) -> Sequence[Value
 
 
 def _width(kind: ir.Type) -> int:
-    return 3 if kind == VECTOR else 2 if kind == DOUBLE else isinstance(kind, ir.VectorType)
+    return 3 if kind in (VECTOR, PAIR) else 2 if kind == DOUBLE else isinstance(kind, ir.VectorType)

@@ -10,13 +10,11 @@ from covlyap.jit.graph import Graph
 from covlyap.jit.lanes import with_lane
 from covlyap.jit.machine import WIDTH
 from covlyap.jit.statements import each, local
-from covlyap.jit.tile import MOST_SUMS, Tile
+from covlyap.jit.tile import Tile, largest_tile
 from covlyap.jit.tracing import Index, Number, Pointer, smaller, typed
 from covlyap.kernel.right_side.fourier import Complex, Transform
 from covlyap.model.arrays.equations import ArrayEquations
 from covlyap.model.arrays.operators import Dense, Gather, Operator, Segments
-
-_MOST_ROWS = 8  # of a tile of a matrix product
 
 
 class Output(NamedTuple):
@@ -169,12 +167,14 @@ class ArrayLoops:
             blas("dgemv", "T", inner, rows, 1.0, matrix, inner, x, 1, 0.0, y, 1)
             return
         # A panel is laid out as BLAS would first have to pack it, so this is faster than dgemm.
-        height = min(MOST_SUMS // panel, _MOST_ROWS, rows)
+        height, packs = largest_tile(rows, panel)
         for n in each(-(-rows // height)):
             first = smaller(n * height, rows - height)
-            own, tile = (matrix + first * inner).rows(inner), Tile(height, panel)
-            tile.add(lambda i, k: own[i, k], x.rows(panel), inner)  # noqa: B023 (called at once)
-            tile.store((y + first * panel).rows(panel))
+            own = (matrix + first * inner).rows(inner)
+            for part in each(panel // packs):
+                tile, pack = Tile(height, packs), part * packs
+                tile.add(lambda i, k: own[i, k], x.rows(panel) + pack, inner)  # noqa: B023
+                tile.store((y + first * panel + pack).rows(panel))
 
     def _filter(self, operator: Operator, symbol: Pointer, x: Pointer, y: Pointer) -> None:
         transform = Transform(operator.size, self.spare)
