@@ -62,3 +62,18 @@ def test_the_edge_of_a_band_of_exponents_has_honest_error_bars(count):
         result = spectrum(ring, time=100, transient=100, count=count, seed=seed)
         assert np.all(np.abs(result.exponents - exact) < 4 * result.stderr)
         assert result.stderr.max() < 0.01
+
+
+@pytest.mark.parametrize("count", [5, 64])
+def test_vectors_that_are_still_mixed_have_honest_error_bars(count):
+    """The first gap is 1/time, and some starts share the two waves evenly."""
+    ring = {
+        "indices": {"i": 64},
+        "equations": {"u[i]": "u[i] - u[i]^3 + (u[i+1] - 2*u[i] + u[i-1])/2"},
+        "initial": {"u[i]": 1},
+    }
+    exact = np.sort(np.cos(2 * np.pi * np.arange(64) / 64) - 3)[::-1][:count]
+    for seed in range(25):
+        result = spectrum(ring, time=200, transient=200, count=count, seed=seed)
+        assert np.all(np.abs(result.exponents - exact) < 4 * result.stderr)
+        assert result.stderr.max() < 0.01

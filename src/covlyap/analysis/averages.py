@@ -15,6 +15,7 @@ class Average(NamedTuple):
     stderr: Array  # (k)
     by_replica: Array  # (replicas, k)
     replicas_agree: bool
+    trends: Array | float = 0.0  # (k): the size of a rate's slope in time, where it has a clear one
     wanders: bool = False  # the rates change over times as long as the run
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from covlyap.analysis.averages import BATCHES, Average, over_replicas
 from covlyap.arrays import Array, all_finite, finite_or_zero
 
+CHANGE_IN_BARS = 8.0  # a rate's steady change over the run, in the error bars that it causes
 _RAMP = 0.12  # of the run, at each end
 _SLOWEST = 3  # modes
 _SUSPECT, _WANDERING = 4.0, 16.0  # their power over that of the others
@@ -38,17 +39,17 @@ def window(count: int) -> Array:
 
 def smooth_average(sums: Array, durations: Array) -> Average:
     """Rates from the sums (n, replicas, k) gathered over about equal durations (n)."""
-    by_replica, within, wanders = smooth_rates(sums, durations)
+    by_replica, within, trends, wanders = smooth_rates(sums, durations)
     average = over_replicas(by_replica, within, weighted_time(durations))
-    return average._replace(wanders=bool(np.count_nonzero(wanders)))
+    return average._replace(trends=trends, wanders=bool(np.count_nonzero(wanders)))
 
 
 def weighted_time(durations: Array) -> float:
     return float(_modes(len(durations)).window @ durations)
 
 
-def smooth_rates(sums: Array, durations: Array) -> tuple[Array, Array, Array]:
-    """The rates (replicas, k), one replica's standard errors (k), and which of them wander.
+def smooth_rates(sums: Array, durations: Array) -> tuple[Array, Array, Array, Array]:
+    """The rates (replicas, k), one replica's standard errors (k), `trends`, and which wander.
 
     No column's digits depend on the others, as they would in a product of matrices.
     """
@@ -62,16 +63,17 @@ def smooth_rates(sums: Array, durations: Array) -> tuple[Array, Array, Array]:
         residuals[:, ~np.isfinite(by_replica).all(axis=0)] = 0.0
     power = (np.vecdot(modes.cosines, residuals[..., None, :]) ** 2).sum(axis=0) / len(residuals)
     variance = _variance(power, modes, len(residuals))
-    wanders = np.zeros(len(power), dtype=bool)
+    wanders, trends = np.zeros(len(power), dtype=bool), np.zeros(len(power))
     if len(modes.cosines) >= 4 * _SLOWEST:
         # Where the slowest modes stand out, the run is no longer than the system's memory.
         slow, usual = np.vecdot(modes.bands[:, None], power)
         variance = np.where(slow > _SUSPECT * usual, np.maximum(slow, variance), variance)
         if np.count_nonzero(wanders := slow > _WANDERING * usual):
+            trends = wanders * CHANGE_IN_BARS * np.sqrt(slow) / total**2
             swing = np.maximum(_HARMLESS_SWING, 1e-7 * np.abs(by_replica).max(axis=0) * total)
             swing = np.maximum(swing, _HARMLESS_SWING * residuals.std(axis=(0, 2)))  # rows may beat
             wanders &= slow > swing**2
-    return by_replica, np.sqrt(variance) / total, wanders
+    return by_replica, np.sqrt(variance) / total, trends, wanders
 
 
 def running_averages(sums: Array, durations: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covlyap.analysis.attractor import resolution
+from covlyap.analysis.smooth_average import CHANGE_IN_BARS
 from covlyap.arrays import Array, any_in_row, finite_or_zero
 from covlyap.exponents.growth_history import end_of_chaos
 from covlyap.exponents.motion import Motion
@@ -15,7 +16,6 @@ from covlyap.model.inputs.queries import exponent_count, has_noise, record_lengt
 _ROUNDING = 1e-14
 _ALONE, _MISSED = 10.0, 5.0
 _MIXED, _ALIASED = 2.0, 0.03  # e-foldings over the run; a share of a jump
-_DRIFT_TO_BIAS = 8.0  # a rate's slope times the run's length, over the error bar that it causes
 _NEGLIGIBLE, _GROSS = 1e-3, 0.25  # a bias, as a share of its exponent
 
 
@@ -25,6 +25,7 @@ class Measurement(NamedTuple):
     rates: Array  # (n, k + 1)
     of_chance: Array  # (n, k + 1)
     of_steps: Array  # (n, k): the error if that of each step has the same sign
+    trends: Array  # (n, k + 1): the size of a rate's slope in time, where it has a clear one
     opinion: Opinion
     leading_rows: Array  # (n, m): the first vector's growth, row by row
     wanders: Array  # (n), like all that follow
@@ -58,7 +59,7 @@ class Estimate(NamedTuple):
 def estimate(measured: Measurement, motion: Motion) -> Estimate:
     order, time = (-measured.rates[:, :-1]).argsort(axis=1, kind="stable"), motion.time
     ranked = np.arange(len(order))[:, None], order
-    exponents, of_chance, bound = (values[ranked] for values in measured[:3])
+    exponents, of_chance, bound, trends = (values[ranked] for values in measured[:4])
     if record_length(motion.model) < np.inf:  # replicas share its chance, and cannot average it out
         of_chance = of_chance * np.sqrt(motion.batch.plan.request.replicas)
     steps, grid = (Bias(*(values[ranked] for values in bias)) for bias in measured.opinion[:2])
@@ -73,8 +74,7 @@ def estimate(measured: Measurement, motion: Motion) -> Estimate:
     zero_error, beat = _missed_zero(exponents, of_chance, resolved, motion)
     of_numerics = np.hypot(of_numerics, zero_error[:, None])
     band = resolution(np.hypot(of_chance, of_numerics), time, motion.prelude)
-    if exponents.shape[1] < exponent_count(motion.model):
-        of_chance = np.hypot(of_chance, _of_vectors_left_out(exponents, of_chance, motion))
+    of_chance = np.hypot(of_chance, _of_mixing(exponents, of_chance, trends, motion))
     of_chance = np.hypot(of_chance, _of_finite_time(exponents, band, measured.leading_rows, motion))
     of_chance = np.hypot(of_chance, beat[:, None])
     is_endless = measured.is_conservative | has_noise(motion.model)  # which brings chaos back
@@ -91,7 +91,7 @@ def estimate(measured: Measurement, motion: Motion) -> Estimate:
         grid.certain > np.maximum(resolved, _GROSS * sizes),
         zero_error,
         motion.transient + ended * time,
-        *measured[4:],
+        *measured[5:],
         motion,
     )
 
@@ -114,17 +114,25 @@ def _of_finite_time(exponents: Array, band: Array, rows: Array, motion: Motion) 
     return errors
 
 
-def _of_vectors_left_out(exponents: Array, of_chance: Array, motion: Motion) -> Array:
-    """(n, k). The last vector, and any that are close to it, may not have parted from the next.
+def _of_mixing(exponents: Array, of_chance: Array, trends: Array, motion: Motion) -> Array:
+    """(n, k). A vector may not have parted from close neighbours, or from the first one left out.
 
-    At the edge of a band of exponents their rates then close in like 1/2t. The scatter shows only
-    the slope of that.
+    The exponents that it mixes have a variance of half its rate's slope, however small the measured
+    gaps are. At the edge of a band its rate closes in like 1/2t.
     """
-    age, is_close = motion.prelude + motion.time / 2, np.ones(exponents.shape, dtype=bool)
-    is_close[:, :-1] = (exponents[:, :-1] - exponents[:, 1:]) * age < _MIXED
+    is_cut = exponents.shape[1] < exponent_count(motion.model)
+    if not (is_cut or np.count_nonzero(trends)):
+        return trends
+    age, is_close = motion.prelude + motion.time / 2, np.full(exponents.shape, is_cut)
+    is_close[:, :-1] = (exponents[:, :-1] - exponents[:, 1:]) * age < _MIXED  # to the next
+    spread = np.sqrt(trends / 2)
+    errors = is_close * np.maximum(spread, np.column_stack([spread[:, 1:], spread[:, -1]]))
+    errors[:, 1:] = np.maximum(errors[:, 1:], errors[:, :-1])
+    # An oscillation can hide the slope, but the scatter still bounds it.
     is_with_last = np.logical_and.accumulate(is_close[:, ::-1], axis=1)[:, ::-1]
     scatter = of_chance.max(axis=1, where=is_with_last, initial=0, keepdims=True)
-    return is_with_last * np.minimum(_DRIFT_TO_BIAS * scatter * age / motion.time, 0.5 / age)
+    errors = np.maximum(errors, is_with_last * CHANGE_IN_BARS * scatter * age / motion.time)
+    return np.minimum(errors, 0.5 / age)
 
 
 def _missed_zero(

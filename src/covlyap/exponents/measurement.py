@@ -46,6 +46,7 @@ def outcome(run: Run) -> Outcome:
         rates=average.mean[None],
         of_chance=np.hypot(average.stderr, _stroboscopic_error(run))[None],
         of_steps=_step_error(run)[None],
+        trends=np.atleast_2d(average.trends),
         opinion=opinion,
         leading_rows=run.series.sums[None, :, 0, 0],
         wanders=np.array([average.wanders]),

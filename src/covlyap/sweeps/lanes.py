@@ -121,9 +121,9 @@ def _averaged(batch: Batch, engine: Engine, progress: Progress, ended: Array) ->
     is_sound = ~has_diverged & ~failures.any(axis=1)
     sums = np.where(is_sound[:, None], series.sums.reshape(rows, replicas, points, columns), 0.0)
     durations = np.diff(series.edges) * settings.interval
-    by_replica, within, wanders = smooth_rates(sums.reshape(rows, replicas, -1), durations)
-    averages = *pooled(by_replica, within, weighted_time(durations)), wanders
-    rates, of_chance, agrees, wanders = (np.reshape(x, (points, columns)) for x in averages)
+    by_replica, within, *slow = smooth_rates(sums.reshape(rows, replicas, -1), durations)
+    averages = *pooled(by_replica, within, weighted_time(durations)), *slow
+    rates, of_chance, agrees, trends, wanders = (np.reshape(x, (points, -1)) for x in averages)
     is_whole = settings.count == model.dimension
     step_rate = by_point(engine.steps_by_replica - steps).mean(axis=1) / settings.time
     divergence, total = rates[:, -1], rates[:, :-1].sum(axis=1)
@@ -140,6 +140,7 @@ def _averaged(batch: Batch, engine: Engine, progress: Progress, ended: Array) ->
         rates=rates,
         of_chance=of_chance,
         of_steps=of_steps[:, None] + doubt,
+        trends=trends,
         opinion=second_opinion(engine, series.length, are_replicas=False),
         leading_rows=sums[:, 0, :, 0].T.copy(),
         wanders=any_in_row(wanders),
