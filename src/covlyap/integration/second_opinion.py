@@ -179,7 +179,9 @@ def in_the_noise(model: Model, exponents: Array, opinion: Opinion) -> Array:
         return np.zeros(exponents.shape, dtype=bool)
     depths = (np.minimum(exponents[:, :1], 0) - exponents) * history.windows
     # Noise shows once it has passed through the history, and strong chaos leaves no time for that.
-    deepest = np.where(opinion.duration > 2 * history.windows, DEEPEST, _DEEPEST_UNCHECKED)
+    # Under white noise every vector's growth differs by chance, so none stands out as erratic.
+    is_checked = (opinion.duration > 2 * history.windows) & (not has_white_noise(model))
+    deepest = np.where(is_checked, DEEPEST, _DEEPEST_UNCHECKED)
     return ~(depths < deepest) | (opinion.of_steps.is_erratic & (depths > _DEEP))
 
 

@@ -104,6 +104,17 @@ def test_faint_noise_leaves_no_cycle_and_none_leaves_one():
     assert [spectrum(x, time=1000).attractor for x in models] == ["undetermined", "cycle"]
 
 
+def test_the_floor_of_a_noisy_history_is_no_exponent():
+    """Nothing feels the follower, so its delay adds only exponents of minus infinity."""
+    lorenz = {"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8/3*z + 0.1*z*w"}
+    model = flow(lorenz | {"follower": "x(t - 0.5) - 0.5*follower"}, [4, 2, 24, 0])
+    with pytest.warns(CovlyapWarning, match="exponent 5 and all after it are left out"):
+        result = spectrum(model, time=200)
+    assert abs(result.exponents[2] + 0.5) < 4 * result.stderr[2]
+    with pytest.raises(CovlyapError, match="Ask for 4"):
+        spectrum(model, time=200, count=5)
+
+
 def test_additive_noise_leaves_a_linear_delay_equation_its_roots():
     result = spectrum(flow({"x": "w - x(t - 1)"}, [1]), time=1000, count=2)
     assert np.all(np.abs(result.exponents - lambertw(-1).real) < 4 * result.stderr)
