@@ -49,31 +49,25 @@ def test_a_walk_and_a_bounded_part_are_told_apart(walk, bounded):
     assert (0.7 if walk else 0.5) < found.mean.std() / found.stderr.mean() < 1.3
 
 
-@pytest.mark.parametrize("count", [1, 4])
-def test_the_edge_of_a_band_of_exponents_has_honest_error_bars(count):
+@pytest.mark.parametrize(
+    ("sites", "coupling", "time", "count", "seeds"),
+    [
+        (200, 1.0, 100, 1, 6),  # the edge of a band
+        (200, 1.0, 100, 4, 6),
+        (64, 0.5, 200, 5, 25),  # the first gap is 1/time, and some starts share two waves evenly
+        (64, 0.5, 200, 64, 25),
+    ],
+)
+def test_vectors_that_are_still_mixed_have_honest_error_bars(sites, coupling, time, count, seeds):
     """At rest, a ring's waves decay at rates too close for this run to part them."""
     ring = {
-        "indices": {"i": 200},
-        "equations": {"u[i]": "u[i+1] - u[i] + u[i-1] - u[i]^3"},
+        "indices": {"i": sites},
+        "equations": {"u[i]": f"u[i] - u[i]^3 + {coupling}*(u[i+1] - 2*u[i] + u[i-1])"},
         "initial": {"u[i]": 1},
     }
-    exact = np.sort(-2 - 4 * np.sin(np.pi * np.arange(200) / 200) ** 2)[::-1][:count]
-    for seed in range(6):
-        result = spectrum(ring, time=100, transient=100, count=count, seed=seed)
-        assert np.all(np.abs(result.exponents - exact) < 4 * result.stderr)
-        assert result.stderr.max() < 0.01
-
-
-@pytest.mark.parametrize("count", [5, 64])
-def test_vectors_that_are_still_mixed_have_honest_error_bars(count):
-    """The first gap is 1/time, and some starts share the two waves evenly."""
-    ring = {
-        "indices": {"i": 64},
-        "equations": {"u[i]": "u[i] - u[i]^3 + (u[i+1] - 2*u[i] + u[i-1])/2"},
-        "initial": {"u[i]": 1},
-    }
-    exact = np.sort(np.cos(2 * np.pi * np.arange(64) / 64) - 3)[::-1][:count]
-    for seed in range(25):
-        result = spectrum(ring, time=200, transient=200, count=count, seed=seed)
+    waves = -2 - 4 * coupling * np.sin(np.pi * np.arange(sites) / sites) ** 2
+    exact = np.sort(waves)[::-1][:count]
+    for seed in range(seeds):
+        result = spectrum(ring, time=time, transient=time, count=count, seed=seed)
         assert np.all(np.abs(result.exponents - exact) < 4 * result.stderr)
         assert result.stderr.max() < 0.01
