@@ -72,7 +72,7 @@ _HOMES = {
 
 
 def __dir__() -> list[str]:
-    return [*globals(), *_HOMES]
+    return [*globals() | _HOMES]
 
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

@@ -12,6 +12,7 @@ from covlyap.engine.black_box import BlackBoxEngine
 from covlyap.engine.delay import DelayBatchEngine, DelayEngine
 from covlyap.engine.fixed import FixedEngine
 from covlyap.engine.stepping import Stepping
+from covlyap.jit.blas import orthonormal
 from covlyap.jit.machine import WIDTH
 from covlyap.kernel.interface import COLLOCATION, EXPONENTIAL, INVERSE_MAP, STIFF
 from covlyap.kernel.layout import Layout
@@ -87,7 +88,7 @@ def start_reference(
     probes = _generic(model.dimension, columns)
     if stepping.method == EXPONENTIAL and (linear := linear_part(model)):
         probes = linear.slowest_patterns(min(max(count, WIDTH), model.dimension))[:, :columns]
-        probes = np.linalg.qr(probes)[0]
+        probes = orthonormal(probes)
     engine = start_engine(
         model, stepping, grid, states, np.tile(probes, (len(states), 1, 1)), parallelism
     )
@@ -109,10 +110,10 @@ def _panel(equations: ArrayEquations, packs: int) -> int:
 
 
 def _generic(rows: int, columns: int) -> Array:
-    return np.linalg.qr(np.random.default_rng(0).normal(size=(rows, columns)))[0]
+    return orthonormal(np.random.default_rng(0).normal(size=(rows, columns)))
 
 
 def _completed(frames: Array) -> Array:
     replicas, dimension, count = frames.shape
     others = np.tile(_generic(dimension, dimension - count), (replicas, 1, 1))
-    return np.dstack([frames, np.linalg.qr(np.dstack([frames, others]))[0][..., count:]])
+    return np.dstack([frames, orthonormal(np.dstack([frames, others]))[..., count:]])

@@ -16,6 +16,7 @@ from covlyap.engine.base import Engine, Grid, Growth
 from covlyap.engine.start import start_engine
 from covlyap.engine.stepping import Stepping, step_cost
 from covlyap.errors import RunFailure, TooDeep
+from covlyap.jit.blas import orthonormal
 from covlyap.kernel.interface import EXPONENTIAL
 from covlyap.model import grids
 from covlyap.model.geometry import linear_part
@@ -231,6 +232,6 @@ def _twin_on_grid(engine: Engine, finer: Model, grid: Grid) -> Engine:
     given = engine.stepping
     units = None if given.units is None else given.units.repeat(2)
     stepping = Stepping(EXPONENTIAL, given.dt, given.accuracy or 1e-6, units)
-    frames = np.linalg.qr(grids.interpolated(engine.frames.mT, finer).mT)[0]
+    frames = orthonormal(grids.interpolated(engine.frames.mT, finer).mT)
     states = grids.interpolated(engine.states, finer)
     return start_engine(finer, stepping, grid, states, frames, engine.parallelism)

@@ -73,6 +73,5 @@ def replicas_of(
 def revived(frames: Array, seed: int) -> Array:
     """Frames whose zero columns, left by a singular Jacobian, are unit vectors again."""
     dead = ~frames.any(axis=1, keepdims=True)
-    return np.linalg.qr(
-        np.where(dead, random_frames(len(frames), frames.shape[1], frames.shape[2], seed), frames)
-    )[0]
+    fresh = random_frames(len(frames), frames.shape[1], frames.shape[2], seed)
+    return orthonormal(np.where(dead, fresh, frames))

@@ -11,7 +11,7 @@ INT = ir.IntType(32)
 _ADDRESS = ir.IntType(8).as_pointer()
 
 
-def blas(routine: str, *arguments: Pointer | Number | float | str) -> None:
+def blas(routine: str, *arguments: Pointer | float | str) -> None:
     """Fortran takes everything by reference. To it, a C-ordered matrix is its transpose."""
     c_call(PREFIX + routine, ir.VoidType(), [_reference(argument) for argument in arguments])
 
@@ -22,14 +22,11 @@ def address_at(place: Pointer, element: ir.Type = DOUBLE) -> Pointer:
     return Pointer(builder.inttoptr(builder.fptoui(place[0].value, INDEX), element.as_pointer()))
 
 
-def _reference(argument: Pointer | Number | float | str) -> Value:
+def _reference(argument: Pointer | float | str) -> Value:
     if isinstance(argument, Pointer):
         return argument.value
     place = local(DOUBLE if isinstance(argument, float) else INT)
-    if isinstance(argument, Number):
-        place[0] = Number(emitter().builder.trunc(argument.value, INT))
-    else:
-        place[0] = Number(place.element(ord(argument) if isinstance(argument, str) else argument))
+    place[0] = Number(place.element(ord(argument) if isinstance(argument, str) else argument))
     return place.value
 
 

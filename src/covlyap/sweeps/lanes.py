@@ -120,7 +120,7 @@ def _averaged(batch: Batch, engine: Engine, progress: Progress, ended: Array) ->
     )
     is_sound = ~has_diverged & ~failures.any(axis=1)
     sums = np.where(is_sound[:, None], series.sums.reshape(rows, replicas, points, columns), 0.0)
-    durations = np.diff(series.edges) * settings.interval
+    durations = series.spans * settings.interval
     by_replica, within, *slow = smooth_rates(sums.reshape(rows, replicas, -1), durations)
     averages = *pooled(by_replica, within, weighted_time(durations)), *slow
     rates, of_chance, agrees, trends, wanders = (np.reshape(x, (points, -1)) for x in averages)
